@@ -1,0 +1,1 @@
+"""What every compiled kernel stands on: compiler flags, the cache and threads."""

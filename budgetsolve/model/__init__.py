@@ -1,0 +1,1 @@
+"""The problem as numbers: grid, geometry, visibility and rates."""

@@ -1,0 +1,51 @@
+"""A problem as numbers: all that solving it and answering queries on it needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from budgetsolve.model.grid import Grid
+from budgetsolve.model.medium import Medium
+
+
+@dataclass(frozen=True)
+class Budget:
+    name: str
+    maximum: float | None  # None stands for `auto` until the static fields have settled it
+    nodes: int
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    """None leaves the choice to the scheme."""
+
+    scheme: str = "fitted"
+    levels: int | None = None  # excess levels along each budget
+    step: float | None = None  # the length of a step, in cells
+    headings: int | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Targets are numbered with the points first, then the regions of `medium.program.exits`."""
+
+    grid: Grid
+    medium: Medium
+    costs: tuple[str, ...]  # the primary cost, the budgets in order, then those only reported
+    budgets: tuple[Budget, ...]
+    controls: tuple[str, ...]
+    target_points: np.ndarray  # float64 (points, 3), local
+    target_exits: np.ndarray  # float64 (points, costs)
+    corners: np.ndarray  # float64 (corners, 3): local, just outside each convex corner of the solid
+    directional: bool  # whether any rate depends on the direction of travel
+    drifts: bool  # whether there is a drift, which may forbid some directions
+    solver: SolverOptions
+
+
+@dataclass(frozen=True)
+class Route:
+    """A polyline from a start to a target, in local coordinates."""
+
+    points: np.ndarray  # float64 (segments + 1, 3)
+    controls: np.ndarray  # float64 (segments, controls): held along each segment
+    target: int

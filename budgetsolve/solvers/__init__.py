@@ -1,0 +1,1 @@
+"""Static fields and marching schemes: arrays in, arrays out."""
