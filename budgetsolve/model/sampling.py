@@ -1,0 +1,130 @@
+"""The medium read at many points or along many segments, from Python. Points are local."""
+
+import numpy as np
+
+from budgetsolve.compiled.jit import kernel
+from budgetsolve.model.integrate import Scratch, evaluate, integrate, scratch_for
+from budgetsolve.model.medium import CONTROLS, Medium
+
+
+@kernel
+def _price(
+    medium: Medium,
+    scratch: Scratch,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    controls: np.ndarray,
+    stride: float,
+    tolerance: float,
+    out: np.ndarray,
+) -> None:
+    for row in range(len(starts)):
+        for control in range(controls.shape[1]):
+            scratch.registers[CONTROLS + control] = controls[row, control]
+        ax, ay, az = starts[row, 0], starts[row, 1], starts[row, 2]
+        bx, by, bz = ends[row, 0], ends[row, 1], ends[row, 2]
+        legal = integrate(medium, scratch, ax, ay, az, bx, by, bz, stride, tolerance)
+        for cost in range(len(scratch.totals)):
+            out[row, cost] = scratch.totals[cost] if legal else np.inf
+        out[row, len(scratch.totals)] = scratch.seam[0]
+
+
+@kernel
+def _read(
+    medium: Medium,
+    scratch: Scratch,
+    points: np.ndarray,
+    direction: tuple[float, float, float],
+    stop: int,
+    wanted: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    dx, dy, dz = direction
+    for row in range(len(points)):
+        free = evaluate(
+            medium, scratch, points[row, 0], points[row, 1], points[row, 2], dx, dy, dz, stop
+        )
+        for column in range(len(wanted)):
+            out[row, column] = scratch.registers[wanted[column]] if free else np.inf
+
+
+def _rows(values: np.ndarray) -> np.ndarray:
+    """One array type, so that a kernel is compiled once."""
+    return np.require(values, np.float64, ["C", "W", "E"])
+
+
+def segment_costs_and_seams(
+    medium: Medium,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    controls: np.ndarray | None,
+    stride: float,
+    tolerance: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """`segment_costs`, and how far along each legal segment its first seam lies (inf if nowhere)."""
+    settings = np.empty((len(starts), 0)) if controls is None else _rows(controls)
+    out = np.empty((len(starts), len(medium.program.rates) + 1))
+    scratch = scratch_for(medium)
+    _price(medium, scratch, _rows(starts), _rows(ends), settings, float(stride), float(tolerance), out)
+    return out[:, :-1], out[:, -1]
+
+
+def segment_costs(
+    medium: Medium,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    controls: np.ndarray | None,
+    stride: float,
+    tolerance: float,
+) -> np.ndarray:
+    """Every cost, then the time, of each segment; inf if it is illegal. Controls default to full."""
+    return segment_costs_and_seams(medium, starts, ends, controls, stride, tolerance)[0]
+
+
+def registers_at(
+    medium: Medium,
+    points: np.ndarray,
+    wanted: np.ndarray,
+    direction: tuple[float, float, float] = (1.0, 0.0, 0.0),
+    stop: int | None = None,
+) -> np.ndarray:
+    """Registers (points, wanted) after `stop` instructions, at full controls; inf in the solid."""
+    out = np.empty((len(points), len(wanted)))
+    stop = len(medium.program.code) if stop is None else int(stop)
+    heading = (float(direction[0]), float(direction[1]), float(direction[2]))
+    _read(medium, scratch_for(medium), _rows(points), heading, stop, np.array(wanted, np.int32), out)
+    return out
+
+
+def rates_at(
+    medium: Medium, points: np.ndarray, direction: tuple[float, float, float] = (1.0, 0.0, 0.0)
+) -> np.ndarray:
+    """Every cost, then the time, per unit of distance in a direction; inf where that is barred."""
+    rates = registers_at(medium, points, medium.program.rates, direction, medium.program.motion)
+    rates[~((rates >= 0) & (rates < np.inf)).all(axis=1)] = np.inf
+    return rates
+
+
+def exits_at(medium: Medium, points: np.ndarray) -> np.ndarray:
+    """Exit costs (points, region targets, costs); inf where a point is not on the target."""
+    exits = medium.program.exits
+    return registers_at(medium, points, exits.ravel()).reshape(len(points), *exits.shape)
+
+
+def is_free(medium: Medium, points: np.ndarray) -> np.ndarray:
+    """Whether each point is outside every obstacle, or on its edge: whether anything can move there."""
+    ndim = sum(span > 0 for span in medium.extent)
+    signs = np.stack(np.meshgrid(*[[0, 1, -1]] * ndim), axis=-1).reshape(-1, ndim)[1:]
+    directions = np.zeros((len(signs), 3))
+    directions[:, :ndim] = signs / np.linalg.norm(signs, axis=1, keepdims=True)
+    free = np.zeros(len(points), bool)
+    doubtful = np.arange(len(points))
+    for direction in directions:
+        # An expression's obstacle holds its own edge, so look from just beside the point.
+        beside = np.clip(points[doubtful] + medium.touch / 2 * direction, 0, medium.extent)
+        movable = np.isfinite(rates_at(medium, beside, tuple(direction))[:, 0])
+        free[doubtful[movable]] = True
+        doubtful = doubtful[~movable]
+        if not len(doubtful):
+            break
+    return free
