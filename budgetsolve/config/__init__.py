@@ -1,0 +1,1 @@
+"""The problem file: its text, its YAML, its schema and its expressions."""

@@ -1,0 +1,168 @@
+"""Whether every name in a problem stands for something, and for one thing only."""
+
+import graphlib
+import math
+from collections.abc import Iterator
+
+from budgetsolve.config import limits
+from budgetsolve.config.document import Key, Node
+from budgetsolve.config.expressions import KEYWORDS, ExpressionError, Term, parse_expression
+from budgetsolve.config.spec import Ellipse, FileField, Spec
+from budgetsolve.config.text import quoted, suggestion
+
+CONSTANTS = {"pi": math.pi, "inf": math.inf}
+COORDINATES = ("x", "y", "z", "lon", "lat")
+HEADINGS = ("ax", "ay", "az")
+
+_UNARY = (
+    "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign floor ceil "
+    "radians degrees visible slope"
+)
+# The least and the most arguments of each function.
+FUNCTIONS = {
+    **dict.fromkeys(_UNARY.split(), (1, 1)),
+    **dict.fromkeys(("hypot", "min", "max"), (2, math.inf)),
+    "atan2": (2, 2),
+    "where": (3, 3),
+    "clip": (3, 3),
+}
+
+
+def parse_all(spec: Spec, root: Node) -> dict[Key, Term]:
+    """Every expression by its key, checked. Fields come first, each after those that it uses."""
+    _check_definitions(spec, root)
+    _check_references(spec, root)
+    values = dict.fromkeys([*spec.fields, *spec.parameters, *spec.controls])
+    values |= dict.fromkeys([*COORDINATES, *HEADINGS, *CONSTANTS])
+    terms, characters = {}, 0
+    for key, expression in _expressions(spec):
+        if not isinstance(expression, str):
+            terms[key] = Term("number", repr(expression), 0)
+            continue
+        try:
+            terms[key] = parse_expression(expression)
+            _check_term(terms[key], spec, values)
+        except ExpressionError as error:
+            raise root.error(key, str(error), error.offset) from None
+        characters += len(expression)
+        if characters > limits.ALL_EXPRESSION_CHARACTERS:
+            limit = f"{limits.ALL_EXPRESSION_CHARACTERS:,} characters"
+            raise root.error(key, f"the expressions up to here are longer than {limit} in all")
+    return {key: terms[key] for key in _field_order(terms, root)} | terms
+
+
+def _expressions(spec: Spec) -> Iterator[tuple[Key, float | str]]:
+    found: dict[Key, object] = {("fields", name): field for name, field in spec.fields.items()}
+    if isinstance(spec.speed, Ellipse):
+        found |= {("speed", key): value for key, value in spec.speed}
+        found |= {("speed", "direction", i): part for i, part in enumerate(spec.speed.direction or [])}
+    found["speed",] = spec.speed
+    found |= {("drift", axis): part for axis, part in enumerate(spec.drift or [])}
+    found |= {("obstacles", i, "where"): obstacle.where for i, obstacle in enumerate(spec.obstacles)}
+    for name, cost in spec.costs.items():
+        found |= {("costs", name, key): rate for key, rate in cost}
+    for index, target in enumerate(spec.targets):
+        found["targets", index, "where"] = target.where
+        found |= {("targets", index, "exit_cost", name): toll for name, toll in target.exit_cost.items()}
+    return ((key, value) for key, value in found.items() if isinstance(value, float | str))
+
+
+def _check_definitions(spec: Spec, root: Node) -> None:
+    taken = dict.fromkeys((*COORDINATES, *HEADINGS, *CONSTANTS, *KEYWORDS), "built in")
+    for section in ("parameters", "fields", "controls"):
+        for name in getattr(spec, section):
+            if name in taken:
+                message = f"`{name}` is already {taken[name]}; choose another name"
+                raise root.error((section, name), message, at_key=True)
+            taken[name] = f"one of the {section}"
+    for name in spec.observers.keys() & KEYWORDS:
+        raise root.error(("observers", name), f"`{name}` is built in; choose another name", at_key=True)
+
+
+def _check_references(spec: Spec, root: Node) -> None:
+    def require(key: Key, name: str, kind: str, known: dict, at_key: bool = True) -> None:
+        if name not in known:
+            raise root.error(key, f"no {kind} is named `{name}`{suggestion(name, known)}", at_key=at_key)
+
+    require(("minimize",), spec.minimize, "cost", spec.costs, at_key=False)
+    for name in spec.budgets:
+        require(("budgets", name), name, "cost", spec.costs)
+        if name == spec.minimize:
+            message = f"`{name}` is the cost to minimize, so it cannot have a budget too"
+            raise root.error(("budgets", name), message, at_key=True)
+        if name.casefold() in COORDINATES:
+            message = f"`{name}` names an axis in a table of queries; choose another name for the cost"
+            raise root.error(("budgets", name), message, at_key=True)
+    for index, target in enumerate(spec.targets):
+        for name in target.exit_cost:
+            require(("targets", index, "exit_cost", name), name, "cost", spec.costs)
+    for index, trajectory in enumerate(spec.trajectories):
+        key, given = ("trajectories", index, "budget"), trajectory.budget
+        if given is not None and given != {} and not spec.budgets:
+            raise root.error(key, "the problem has no `budgets`; add one, or remove this")
+        if isinstance(given, float) and len(spec.budgets) > 1:
+            example = ", ".join(f"{name}: ..." for name in spec.budgets)
+            raise root.error(key, f"there are several budgets; write {{{example}}}")
+        for name in given if isinstance(given, dict) else ():
+            require((*key, name), name, "budget", spec.budgets)
+    files = {name: field for name, field in spec.fields.items() if isinstance(field, FileField)}
+    for name, observer in spec.observers.items():
+        if observer.terrain is not None:
+            require(("observers", name, "terrain"), observer.terrain, "field from a file", files, False)
+        elif heights := sorted(observer.model_fields_set & {"height", "target_height"}):
+            message = "a height needs a `terrain` to stand on"
+            raise root.error(("observers", name, heights[0]), message, at_key=True)
+
+
+def _check_term(term: Term, spec: Spec, values: dict[str, None]) -> None:
+    name = term.text
+    if term.kind == "name" and name not in values:
+        raise ExpressionError(f"unknown name {quoted(name)}{_advice(name, spec, values)}", term.offset)
+    if term.kind == "call" and name not in ("-", "not"):
+        if name not in FUNCTIONS:
+            advice = (
+                f"; to multiply, write `{name} * (`" if name in values else suggestion(name, FUNCTIONS)
+            )
+            raise ExpressionError(f"unknown function {quoted(name)}{advice}", term.offset)
+        least, most = FUNCTIONS[name]
+        if not least <= len(term.operands) <= most:
+            count = f"{least}{' or more' * (most > least)} argument{'s' * (least > 1)}"
+            raise ExpressionError(f"`{name}` takes {count}, not {len(term.operands)}", term.offset)
+    if term.kind == "call" and name == "visible":
+        (observer,) = term.operands
+        if observer.kind != "name" or observer.text not in spec.observers:
+            advice = suggestion(observer.text, spec.observers)
+            raise ExpressionError(f"`visible` takes the name of an observer{advice}", observer.offset)
+        return
+    for operand in term.operands:
+        _check_term(operand, spec, values)
+
+
+def _advice(name: str, spec: Spec, values: dict[str, None]) -> str:
+    if name in spec.observers:
+        return f"; for that observer's sight, write `visible({name})`"
+    if name in FUNCTIONS:
+        return f"; it is a function, so write `{name}(...)`"
+    if name.lower() in ("true", "false"):
+        return "; write 1 for true and 0 for false"
+    return suggestion(name, values)
+
+
+def names_in(term: Term) -> Iterator[str]:
+    """The names whose values a term reads."""
+    observers = {id(t.operands[0]) for t in term.walk() if (t.kind, t.text) == ("call", "visible")}
+    return (t.text for t in term.walk() if t.kind == "name" and id(t) not in observers)
+
+
+def _field_order(terms: dict[Key, Term], root: Node) -> list[Key]:
+    uses: dict[Key, list[Key]] = {
+        key: [("fields", name) for name in names_in(term) if ("fields", name) in terms]
+        for key, term in terms.items()
+        if key[0] == "fields"
+    }
+    try:
+        return list(graphlib.TopologicalSorter(uses).static_order())
+    except graphlib.CycleError as error:
+        cycle = error.args[1][::-1]
+        chain = " -> ".join(key[1] for key in cycle[:10]) + " -> ..." * (len(cycle) > 10)
+        raise root.error(cycle[0], f"fields refer to each other in a circle: {chain}") from None

@@ -1,0 +1,252 @@
+"""The problem file's schema. Docstrings and descriptions here are what an editor shows."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
+
+from budgetsolve.config.values import (
+    Amount,
+    Count,
+    Distance,
+    Expression,
+    Interval,
+    Label,
+    Maximum,
+    Name,
+    NodeCount,
+    NodeCounts,
+    Number,
+    Pair,
+    Point,
+    Positive,
+    Spacings,
+    Text,
+)
+
+AXES = (("x",), ("x", "y"), ("x", "y", "z"), ("lon", "lat"))
+
+# Where a key takes a mapping or something simpler, only the form that was written is tried, so
+# that a mistake gets one message. Pydantic puts these tags in an error's location.
+MAPPING, SIMPLE = "(a mapping)", "(a simple value)"
+_BY_FORM = Discriminator(lambda value: MAPPING if isinstance(value, dict | BaseModel) else SIMPLE)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    # Keys of which exactly one must be given.
+    one_of: ClassVar[tuple[str, ...]] = ()
+
+    def _has(self, key: str) -> bool:
+        return getattr(self, key) is not None and getattr(self, key) is not False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_empty_keys(cls, given: Any) -> Any:
+        """A known key with no value counts as left out, as after its items are commented away."""
+        if not isinstance(given, dict):
+            return {} if given is None else given
+        optional = cls.model_fields.keys() - {"boundary"}
+        return {k: v for k, v in given.items() if v is not None or k not in optional}
+
+    @model_validator(mode="after")
+    def _has_one_kind(self) -> Self:
+        given = [key for key in self.one_of if self._has(key)]
+        if len(given) > 1:
+            raise ValueError(f"give `{given[0]}` or `{given[1]}`, not both")
+        if self.one_of and not given:
+            raise ValueError(f"give one of {', '.join(self.one_of)}")
+        return self
+
+
+class Ranges(Section):
+    """The two ends along each axis: x; x and y; x, y and z; or lon and lat, in degrees."""
+
+    x: Interval | None = None
+    y: Interval | None = None
+    z: Interval | None = None
+    lon: Pair | None = Field(None, description="West, then east: [170, -170] crosses the date line.")
+    lat: Interval | None = None
+
+    @property
+    def ends(self) -> dict[str, tuple[float, float]]:
+        found = {axis: (pair[0], pair[1]) for axis, pair in self if pair is not None}
+        if self.lon and self.lon[1] < self.lon[0]:
+            found["lon"] = (self.lon[0], self.lon[1] + 360)
+        return found
+
+    @model_validator(mode="after")
+    def _has_known_axes(self) -> Self:
+        if tuple(self.ends) not in AXES:
+            raise ValueError("give `x`; `x` and `y`; `x`, `y` and `z`; or `lon` and `lat`")
+        return self
+
+
+class GridSpec(Section):
+    """The nodes along each axis, or the distance between them; one number serves every axis."""
+
+    one_of = ("nodes", "spacing")
+    nodes: NodeCounts | None = None
+    spacing: Spacings | None = None
+
+
+class FileField(Section):
+    """A raster, an array or a ROS map."""
+
+    file: Text
+    interpolation: Literal["linear", "nearest"] | None = None
+    variable: Text | None = Field(None, description="The array to read, if the file has several.")
+    select: dict[str, Expression] = Field({}, description="A coordinate for each further dimension.")
+    band: Count | None = None
+    extent: Ranges | None = Field(None, description="Where a file without coordinates lies.")
+    first_row: Literal["top", "bottom"] | None = None
+    registration: Literal["nodes", "cells"] | None = None
+    crs: Text | None = None
+    nodata: float | None = Field(None, strict=True, allow_inf_nan=False)
+    fill: Expression | None = Field(None, description="A number or `nearest`, in place of no-data.")
+    scale: Number | None = None
+    offset: Number | None = None
+
+
+Quantity = Annotated[Annotated[Expression, Tag(SIMPLE)] | Annotated[FileField, Tag(MAPPING)], _BY_FORM]
+
+
+class Ellipse(Section):
+    """A speed that is `along` on an axis and `across` at right angles to it."""
+
+    one_of = ("angle", "direction")
+    along: Expression
+    across: Expression
+    angle: Expression | None = Field(None, description="Degrees from x (or east) towards y (or north).")
+    direction: list[Expression] | None = None
+
+
+class Circle(Section):
+    """A disc, or in 3-D a ball. On a sphere or in a coordinate system the radius is in metres."""
+
+    center: Point
+    radius: Positive
+
+
+class Shape(Section):
+    box: Ranges | None = None
+    circle: Circle | None = None
+    ball: Circle | None = None
+    polygon: Annotated[list[Pair], Field(min_length=3)] | None = None
+    where: Expression | None = Field(None, description="The places where an expression is true.")
+    map: Text | None = Field(None, description="A ROS map's occupied and unknown cells.")
+    geojson: Text | None = None
+
+    @property
+    def kind(self) -> str:
+        return next(key for key in self.one_of if self._has(key))
+
+
+_SHAPES = tuple(Shape.model_fields)
+
+
+class Obstacle(Shape):
+    """A region that a path may touch but not enter."""
+
+    one_of = _SHAPES
+    clearance: Distance | None = None
+    opaque: bool = Field(True, description="Whether it blocks an observer's sight.")
+
+
+class Target(Shape):
+    """Where a path may end."""
+
+    one_of = ("point", *_SHAPES, "boundary")
+    point: Point | None = None
+    boundary: bool = False
+    exit_cost: dict[Label, Expression] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_out_boundary(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("boundary", True) in (None, {}):
+            return given | {"boundary": True}
+        return {"boundary": True} if given == "boundary" else given
+
+
+class Observer(Section):
+    """Someone whose sight expressions can ask about, as `visible(name)`."""
+
+    at: Point
+    range: Positive | None = None
+    terrain: Name | None = Field(None, description="A field from a file: the ground that hides.")
+    height: Distance | None = Field(None, description="Of the eye, above the terrain. Default 2.")
+    target_height: Distance | None = Field(None, description="Of the traveller. Default 0.")
+
+
+class Cost(Section):
+    """Rates that add up along a path."""
+
+    per_time: Expression = 0.0
+    per_length: Expression = 0.0
+
+
+class BudgetSpec(Section):
+    """The range of a budget, from 0."""
+
+    max: Maximum = "auto"
+    nodes: NodeCount | None = None
+
+
+class Solver(Section):
+    scheme: Literal["fitted", "algorithm1", "algorithm2", "algorithm3"] = "fitted"
+    levels: NodeCount | None = Field(None, description="Excess levels along each budget.")
+    step: Positive | None = Field(None, description="The length of a step, in cells.")
+    headings: NodeCount | None = None
+    visibility: Literal["exact", "distance"] = "exact"
+
+
+class Trajectory(Section):
+    """A path that `run` traces and stores."""
+
+    start: Point = Field(alias="from")
+    budget: (
+        Annotated[
+            Annotated[Amount, Tag(SIMPLE)] | Annotated[dict[Label, Amount], Tag(MAPPING)], _BY_FORM
+        ]
+        | None
+    ) = None
+
+
+class Output(Section):
+    dense: bool = Field(True, description="Whether the result holds `w` at every node and budget.")
+
+
+class Checkpoint(Section):
+    every: Count | None = Field(None, description="Slices between writes. Default: by the clock.")
+
+
+class Spec(Section):
+    """A budgetsolve problem."""
+
+    domain: Ranges | None = None
+    grid: GridSpec | None = None
+    crs: Text | None = Field(None, description="The coordinate system of x and y, such as EPSG:32616.")
+    parameters: dict[Name, Number] = {}
+    fields: dict[Name, Quantity] = {}
+    controls: dict[Name, Interval] = Field({}, description="Numbers that a path chooses as it goes.")
+    speed: Annotated[Annotated[Expression, Tag(SIMPLE)] | Annotated[Ellipse, Tag(MAPPING)], _BY_FORM] = (
+        1.0
+    )
+    drift: list[Quantity] | None = Field(None, description="velocity = speed * heading + drift")
+    obstacles: list[Obstacle] = []
+    clearance: Distance = Field(0.0, description="The distance to keep from every obstacle.")
+    observers: dict[Name, Observer] = {}
+    costs: dict[Label, Cost] = Field(min_length=1)
+    minimize: Label
+    budgets: dict[Label, BudgetSpec] = {}
+    targets: list[Target] = Field(min_length=1)
+    solver: Solver = Solver.model_construct()
+    trajectories: list[Trajectory] = []
+    output: Output = Output.model_construct()
+    checkpoint: Checkpoint = Checkpoint.model_construct()
+
+
+def budget_nodes(spec: Spec, name: str) -> int:
+    """A budget's nodes. The default falls with the number of budgets, as their counts multiply."""
+    return spec.budgets[name].nodes or {1: 101, 2: 41, 3: 17}.get(len(spec.budgets), 9)
