@@ -1,0 +1,140 @@
+"""Any raster file, as a field of a problem."""
+
+import importlib
+from dataclasses import replace
+
+import numpy as np
+
+from budgetsolve.errors import InputError
+from budgetsolve.inputs.align import align, frame_of
+from budgetsolve.inputs.crs import canonical, in_degrees
+from budgetsolve.inputs.raster import Area, Bounds, Frame, Layer, Sheet
+from budgetsolve.inputs.source import Source, reading
+
+_PICTURES = ".png .jpg .jpeg .pgm .ppm .pbm .pnm .bmp .gif .webp"
+
+# The suffixes, the reader's module and function, and the keys with which it picks one raster of many.
+_READERS = (
+    (".yaml .yml", "rosmap", "open_map", ()),
+    (".npy", "formats.arrays", "open_npy", ()),
+    (".npz", "formats.arrays", "open_npz", ("variable",)),
+    (".h5 .hdf5 .hdf .he5", "formats.arrays", "open_hdf5", ("variable",)),
+    (".csv .tsv .txt .xyz .dat .asc", "formats.tables", "open_table", ("variable",)),
+    (".nc .nc3 .nc4 .cdf .netcdf", "formats.netcdf", "open_netcdf", ("variable", "select")),
+    (_PICTURES, "formats.images", "open_image", ()),
+)
+_GDAL = ("", "formats.gdal", "open_gdal", ("band",))
+
+_TO_METRIC = {
+    0.3048: ("ft", "foot", "feet", "us survey foot"),
+    0.514444: ("kt", "kts", "kn", "knot", "knots"),
+    0.277778: ("km/h", "km h-1", "kph"),
+    0.01: ("cm", "cm/s", "cm s-1", "cm/sec"),
+}
+
+
+def describe(source: Source, crs: str | None = None) -> Frame | None:
+    """A raster's own domain and grid, in `crs` if one is given. None if nothing places it."""
+    with reading(source.path):
+        sheet = _placed(_open(source), source, source.extent)
+        return None if sheet.coordinates is None else frame_of(sheet, crs)
+
+
+def load(source: Source, area: Area) -> Layer:
+    """The part of a raster that covers an area, in the area's coordinates."""
+    with reading(source.path):
+        sheet = _open(source)
+        if len(sheet.shape) != len(area.bounds):
+            raise InputError(f"it has the shape {sheet.shape}, but the domain is {len(area.bounds)}-D")
+        sheet = _placed(sheet, source, source.extent or area.bounds)
+        layer = align(_unpacked(sheet, source), area, source)
+    notes = (*layer.warnings, *_unit_warnings(sheet, source, area))
+    return replace(
+        layer,
+        units=sheet.units if source.scale is None else None,
+        files=(source.path, *sheet.companions),
+        warnings=(*sheet.warnings, *(f"{source.path.name}: {note}" for note in notes)),
+    )
+
+
+def _open(source: Source) -> Sheet:
+    suffix = source.path.suffix.lower()
+    _, module, function, keys = next((row for row in _READERS if suffix in row[0].split()), _GDAL)
+    if suffix in _PICTURES.split() and _has_world_file(source):
+        _, module, function, keys = _GDAL
+    for key in ("variable", "select", "band"):
+        if getattr(source, key) and key not in keys:
+            advice = f": use `{keys[0]}`" if keys else ""
+            raise InputError(f"`{key}` does not apply to this kind of file{advice}")
+    sheet: Sheet = getattr(importlib.import_module(f"budgetsolve.inputs.{module}"), function)(source)
+    if not 1 <= len(sheet.shape) <= 3 or min(sheet.shape) < 2:
+        raise InputError(f"a raster needs 1 to 3 axes of 2 samples or more, not the shape {sheet.shape}")
+    crs = source.crs or sheet.crs
+    return replace(sheet, crs=canonical(crs) if crs else None)
+
+
+def _has_world_file(source: Source) -> bool:
+    suffix = source.path.suffix
+    endings = (f"{suffix[:2]}{suffix[-1]}w", f"{suffix}w", ".wld")
+    return any(source.path.with_suffix(ending).is_file() for ending in endings)
+
+
+def _placed(sheet: Sheet, source: Source, extent: Bounds | None) -> Sheet:
+    """Spread a raster over `extent`, unless it has coordinates that the user left alone."""
+    if sheet.coordinates is not None and source.extent is None:
+        if source.first_row or source.registration:
+            raise InputError("it has coordinates, so `first_row` and `registration` need an `extent`")
+        return sheet
+    if extent is None:
+        return sheet
+    if len(extent) != len(sheet.shape) or not all(low < high for low, high in extent):
+        raise InputError(f"`extent` must give [low, high] for each of its {len(sheet.shape)} axes")
+    cells = source.registration == "cells" if source.registration else sheet.picture
+    coordinates = []
+    for (low, high), count in zip(extent, sheet.shape[::-1], strict=True):
+        inset = (high - low) / count / 2 if cells else 0
+        coordinates.append(np.linspace(low + inset, high - inset, count))
+    if len(coordinates) > 1 and _top_first(sheet, source):
+        coordinates[1] = coordinates[1][::-1]
+    return replace(sheet, coordinates=tuple(coordinates), affine=None)
+
+
+def _top_first(sheet: Sheet, source: Source) -> bool:
+    if source.first_row:
+        return source.first_row == "top"
+    if sheet.coordinates is not None and sheet.affine is None:
+        return bool(sheet.coordinates[1][0] > sheet.coordinates[1][-1])
+    return sheet.picture
+
+
+def _unpacked(sheet: Sheet, source: Source) -> Sheet:
+    """The same sheet, read in the user's units and with NaN for all that is not finite."""
+
+    def read(window: tuple[slice, ...]) -> np.ndarray:
+        stored = np.asarray(sheet.read(window))
+        if stored.dtype.kind not in "biuf":
+            raise InputError(f"it holds {stored.dtype.name} values, not real numbers")
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = stored.astype(float) * sheet.packing[0] + sheet.packing[1]
+            values = values * (1 if source.scale is None else source.scale) + (source.offset or 0)
+            if source.nodata is not None:
+                # In single precision, so that -3.4e38 or -99.9 as typed matches what was stored.
+                values[stored.astype(np.float32) == np.float32(source.nodata)] = np.nan
+        values[np.isinf(values)] = np.nan
+        return values
+
+    return replace(sheet, read=read)
+
+
+def _unit_warnings(sheet: Sheet, source: Source, area: Area) -> list[str]:
+    warnings = [
+        f"its values are in {sheet.units} and are used as they are; `scale: {factor}` makes them "
+        "metres or metres a second, and `scale: 1` keeps them"
+        for factor, names in _TO_METRIC.items()
+        if source.scale is None and (sheet.units or "").strip().lower() in names
+    ]
+    if area.crs is None and in_degrees(sheet.crs):
+        warnings.append(
+            "it is in degrees, but the domain is a plane: for metres, name its axes lon and lat"
+        )
+    return warnings

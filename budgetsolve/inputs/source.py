@@ -1,0 +1,69 @@
+"""What a problem file says about an input file, and the rules that every reader shares."""
+
+import importlib
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import ModuleType
+
+from budgetsolve.errors import InputError
+
+_REMOTE = re.compile(r"^\s*[/\\]vsi|://", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Source:
+    """The keys of a field that comes from a file."""
+
+    path: Path
+    variable: str | None = None
+    select: Mapping[str, float | str] = field(default_factory=dict)
+    band: int | None = None
+    extent: tuple[tuple[float, float], ...] | None = None  # in the order x, y, z
+    first_row: str | None = None  # "top" or "bottom"
+    registration: str | None = None  # whether `extent` ends on the outer "nodes" or covers the "cells"
+    crs: str | None = None
+    nodata: float | None = None  # a stored value that means no data, besides the file's own
+    fill: float | str | None = None  # a number or "nearest"; None makes no-data block
+    scale: float | None = None
+    offset: float | None = None
+    interpolation: str = "linear"
+
+
+def local_file(folder: Path, name: str) -> Path:
+    """The file that `name` refers to from `folder`. Anything but a file on disk is refused."""
+    if _REMOTE.search(name):
+        raise InputError(f"{name} is not a local file, and nothing is fetched: download it first")
+    try:
+        path = (folder / Path(name).expanduser()).absolute()
+        if path.is_file():
+            return path
+        cause = "is not a regular file" if path.exists() else "does not exist"
+    except (OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"{name!r} cannot be opened: {error}") from error
+    raise InputError(f"{path} {cause}")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong with a file into a refusal that names it.
+
+    The libraries that parse these formats report damage with every kind of exception.
+    """
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from error
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0][:300] or type(error).__name__
+        raise InputError(f"{path.name} cannot be read: {cause}") from error
+
+
+def from_geo_extra(module: str, purpose: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise InputError(f"{purpose} needs {package}: pip install 'budgetsolve[geo]'") from error
