@@ -8,6 +8,8 @@ import pytest
 import yaml
 from hypothesis import HealthCheck, settings
 
+from budgetsolve.cli.entry import execute
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -66,5 +68,21 @@ def command(tmp_path):
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == status, done.stderr
         return done
+
+    return run
+
+
+@pytest.fixture
+def typed(tmp_path, monkeypatch, capsys):
+    """Like `command`, but in this process, which is quicker. Gives `.out` and `.err`."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("BUDGETSOLVE_DEBUG", "1")
+
+    def run(*words, status=0):
+        capsys.readouterr()
+        ended = execute([str(word) for word in words])
+        printed = capsys.readouterr()
+        assert ended == status, printed.err
+        return printed
 
     return run

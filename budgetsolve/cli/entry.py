@@ -1,0 +1,108 @@
+"""The group of commands, and the one place where a failure becomes a message and an exit status."""
+
+import importlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from budgetsolve.cli.output import note, warn
+from budgetsolve.errors import BudgetsolveError, StoppedError
+
+# Each is the function of that name in the module of that name. `--help` lists them in this order.
+COMMANDS = (
+    "example", "validate", "run", "trajectory", "pareto", "value", "plot",
+    "export", "info", "converge", "sweep", "schema",
+)  # fmt: skip
+
+
+class _LazyGroup(click.Group):
+    """Imports only the command that is asked for."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = getattr(
+            importlib.import_module(f"budgetsolve.cli.{cmd_name}"), cmd_name
+        )
+        return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in COMMANDS and not ctx.resilient_parsing:
+            from difflib import get_close_matches
+
+            close = get_close_matches(args[0], COMMANDS, 1) or ["--help"]
+            ctx.fail(f"No such command {args[0]!r}. Did you mean {close[0]!r}?")
+        return super().resolve_command(ctx, args)
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="budgetsolve", prog_name="budgetsolve")
+def commands() -> None:
+    """The best path from every start, under every budget.
+
+    \b
+    To begin:
+      budgetsolve example hiding
+      budgetsolve run hiding.yaml
+      budgetsolve plot
+    """
+
+
+def execute(words: Sequence[str]) -> int:
+    """Run a command line, and give its exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            status = commands.main(words, "budgetsolve", standalone_mode=False)
+        sys.stdout.flush()
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        note("stopped")
+        return StoppedError.exit_status
+    except BrokenPipeError:
+        return 1  # the reader has left, as `head` does, so there is nobody to tell
+    except Exception as error:
+        if os.environ.get("BUDGETSOLVE_DEBUG"):
+            raise
+        note(_explain(error))
+        return error.exit_status if isinstance(error, BudgetsolveError) else 1
+    return status or 0
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, StoppedError):
+        return str(error)
+    if isinstance(error, BudgetsolveError | OSError):
+        return f"error: {error}"
+    if isinstance(error, MemoryError):
+        return "error: out of memory. `budgetsolve validate` estimates what a problem needs"
+    return (
+        f"internal error: {type(error).__name__}: {error}\n"
+        "This is a bug in budgetsolve. Set BUDGETSOLVE_DEBUG=1 to see where it happens."
+    )
+
+
+def main() -> NoReturn:
+    """The entry point of the installed command."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Names may be in any script, and the locale may not cover it.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    status = execute(sys.argv[1:])
+    try:
+        sys.stdout.flush()
+    except OSError:
+        # What cannot be written would make the interpreter complain again as it shuts down.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)

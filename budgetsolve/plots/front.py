@@ -1,0 +1,77 @@
+"""The panel that shows the trade-off from one start."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from budgetsolve.paths.path import Path
+from budgetsolve.plots.field import paint
+from budgetsolve.plots.style import INK, limits_text, path_colour
+from budgetsolve.results.result import Result
+
+_SAMPLES = {1: 600, 2: 120}  # of the field along each free budget, by how many are free
+_ESTIMATE = "#5aa9c9"
+
+
+@dataclass(frozen=True)
+class Front:
+    start: tuple[float, ...]
+    fixed: dict[str, float]
+    paths: Sequence[Path]
+    weighted: Sequence[Path]  # what weighted sums find
+
+
+def draw_front(axes: Axes, result: Result, front: Front, chosen: Sequence[Path]) -> None:
+    """A curve for one free budget, and a surface seen from above for two.
+
+    The dots are real paths. Behind them is the field's estimate, and `chosen` paths are coloured.
+    """
+    primary = result.problem.costs[0]
+    free = [budget.name for budget in result.problem.budgets if budget.name not in front.fixed]
+    levels, values = _estimate(result, front, free)
+    if len(free) == 1:
+        names = [free[0], primary]
+        axes.plot(levels[0], np.ma.masked_invalid(values), color=_ESTIMATE, label="the field's estimate")
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+    else:
+        names = free
+        paint(axes, levels[0], levels[1], values, primary)
+
+    def spots(paths: Sequence[Path]) -> list[list[float]]:
+        return [[path.costs[name] for path in paths] for name in names]
+
+    axes.plot(*spots(front.paths), "o", ms=3.5, color=INK, label="paths", zorder=4)
+    if front.weighted:
+        style = "s--" if len(free) == 1 else "s"
+        axes.plot(
+            *spots(front.weighted), style, ms=7, lw=1, color="#1a7f37", mfc="none", label="weighted sums"
+        )
+    for index, path in enumerate(chosen):
+        if np.allclose(result.grid.to_local(path.points[0]), result.grid.to_local(front.start)):
+            axes.plot(*spots([path]), "o", ms=10, color=path_colour(index), mec="white", zorder=5)
+    place = ", ".join(f"{x:.7g}" for x in front.start)
+    axes.set(
+        xlabel=names[0], ylabel=names[1], title=f"Pareto front from ({place}){limits_text(front.fixed)}"
+    )
+    axes.locator_params(nbins=6)
+    axes.legend(loc="upper right")
+
+
+def _estimate(result: Result, front: Front, free: list[str]) -> tuple[list[np.ndarray], np.ndarray]:
+    """Levels of the free budgets that span the front, and w at them, the first varying fastest."""
+    levels = []
+    for budget in result.problem.budgets:
+        if budget.name in free:
+            most = budget.maximum or 1
+            spent = [path.costs[budget.name] for path in front.paths]
+            margin = 0.06 * (np.ptp(spent) or most)
+            low, high = max(min(spent) - margin, 0), min(max(spent) + margin, most)
+            levels.append(np.linspace(min(low, high), high, _SAMPLES[len(free)]))
+    columns = front.fixed | dict(zip(free, np.meshgrid(*levels), strict=True))
+    budgets = np.stack(np.broadcast_arrays(*(columns[b.name] for b in result.problem.budgets)), axis=-1)
+    rows = budgets.reshape(-1, budgets.shape[-1])
+    values = result.values(np.tile(front.start, (len(rows), 1)), rows)
+    return levels, values.reshape(budgets.shape[:-1])

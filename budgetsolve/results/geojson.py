@@ -1,0 +1,70 @@
+"""Paths as GeoJSON (RFC 7946)."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from budgetsolve.errors import InputError
+from budgetsolve.model.grid import Grid
+from budgetsolve.paths.path import Path
+
+
+def feature_collection(paths: Sequence[Path], grid: Grid, crs: str | None) -> dict[str, Any]:
+    """One feature a path: in WGS 84 if the problem is on the Earth, else in its own coordinates."""
+    if grid.ndim == 1:
+        raise InputError("GeoJSON needs two coordinates, and this problem has one. Use JSON or CSV")
+    return {"type": "FeatureCollection", "features": [_feature(path, grid, crs) for path in paths]}
+
+
+def _feature(path: Path, grid: Grid, crs: str | None) -> dict[str, Any]:
+    # One row a point: its coordinates, its time and its controls.
+    rows = np.column_stack([path.points, path.times, *path.controls.values()])
+    if crs and not grid.spherical:
+        from budgetsolve.inputs.crs import to_lonlat
+
+        rows[:, :2] = to_lonlat(crs, rows[:, :2])
+        rows[:, 0] = np.unwrap(rows[:, 0], period=360)
+    parts = _cut_at_date_line(rows, grid.ndim + 1) if crs or grid.spherical else [rows]
+    lines = [part[:, : grid.ndim].tolist() for part in parts]
+    times, *controls = np.vstack(parts)[:, grid.ndim :].T.tolist()
+    # GIS tools show only flat properties as columns, so each cost is also one of its own.
+    properties = {
+        **path.costs,
+        "costs": path.costs,
+        "value": path.value,
+        "times": times,
+        "controls": dict(zip(path.controls, controls, strict=True)),
+    }
+    if len(lines) == 1:
+        geometry = {"type": "LineString", "coordinates": lines[0]}
+    else:
+        geometry = {"type": "MultiLineString", "coordinates": lines}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+
+def _cut_at_date_line(rows: np.ndarray, varying: int) -> list[np.ndarray]:
+    """Parts whose longitudes lie within 180 degrees of 0.
+
+    The columns from `varying` on are constant along a segment.
+    """
+    points = [rows[0]]
+    for start, end in itertools.pairwise(rows):
+        date_line = 360 * np.floor((min(start[0], end[0]) + 180) / 360) + 180
+        if date_line < max(start[0], end[0]):
+            crossing = start.copy()
+            crossing[:varying] += (end - start)[:varying] * (date_line - start[0]) / (end[0] - start[0])
+            crossing[0] = date_line
+            points.append(crossing)
+        points.append(end)
+    parts = []
+    by_turn = itertools.groupby(
+        itertools.pairwise(points), lambda ends: round((ends[0][0] + ends[1][0]) / 720)
+    )
+    for turn, group in by_turn:
+        segments = list(group)
+        part = np.array([segments[0][0], *(end for _, end in segments)])
+        part[:, 0] -= 360 * turn
+        parts.append(part)
+    return parts
