@@ -90,6 +90,10 @@ def convert(points: np.ndarray, source: str | None, target: str | None, near: fl
     return moved
 
 
+def to_lonlat(crs: str, points: np.ndarray) -> np.ndarray:
+    return convert(points, crs, LONLAT)
+
+
 def ground_scale(area: Area) -> tuple[float | Layer, float | Layer]:
     """Metres on the ground per unit of a projected x and y; one object twice where they agree."""
     if area.crs is None or len(area.bounds) != 2:
@@ -149,7 +153,7 @@ def _measure(crs: str, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.nda
     if not (np.abs((along_x * along_y).sum(axis=1)) < _MOST_SHEAR * lengths[0] * lengths[1]).all():
         raise InputError(
             f"the axes of {crs[:40]} are not at right angles on the ground here, so lengths would be "
-            "wrong: give `domain: {lon: [...], lat: [...]}` or another `crs`, and the files will be aligned"
+            "wrong: give `domain: {lon: [...], lat: [...]}` or another `crs`; the files follow"
         )
     return lengths[0].reshape(x.shape), lengths[1].reshape(x.shape)
 

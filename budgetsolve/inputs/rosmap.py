@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 import shapely
-import yaml
 
+from budgetsolve.config.document import read_document
+from budgetsolve.config.text import quoted
 from budgetsolve.errors import InputError
 from budgetsolve.inputs.formats.images import read_grey
 from budgetsolve.inputs.raster import Frame, Sheet, cell_shapes
 from budgetsolve.inputs.source import Source, local_file, reading
-from budgetsolve.inputs.text import read_text
 
 _UNKNOWN_GREY = 205  # what the map savers write for unexplored space
-_LARGEST_HEADER = 100_000
 _TRUTH = {"0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 
 
@@ -107,7 +106,7 @@ def _read_header(path: Path) -> _Header:
     if yaw and abs(math.remainder(yaw[0], math.tau)) > 1e-6:
         raise InputError(
             f"`origin` turns the map by a yaw of {yaw[0]:g}, which some ROS tools apply and others "
-            "ignore. Rotated maps are not read: set the yaw to 0, and give points along the map's own axes"
+            "ignore. Rotated maps are not read: set the yaw to 0, and give points in the map's own axes"
         )
     mode = _word(keys, "mode", "trinary").lower()
     if mode not in ("trinary", "scale", "raw"):
@@ -127,40 +126,26 @@ def _read_header(path: Path) -> _Header:
 
 
 def _read_keys(path: Path) -> dict[str, Any]:
-    """Every scalar is left as text, since PyYAML would misread numbers such as 5e-2."""
-    if path.stat().st_size > _LARGEST_HEADER or path.suffix.lower() in (".pgm", ".png"):
-        raise InputError(
-            "this is not a map's YAML file, which names the picture and gives its resolution"
-        )
-    try:
-        text = read_text(path)
-        root = yaml.compose(text, yaml.BaseLoader)
-        keys = yaml.load(text, yaml.BaseLoader)
-    except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise InputError(f"{line}{error.problem}") from error
+    if path.suffix.lower() in (".pgm", ".png"):
+        raise InputError("give the map's YAML file, which names this picture and its resolution")
+    keys = read_document(path).data
     if not isinstance(keys, dict):
         raise InputError("a ROS map must have the keys `image`, `resolution` and `origin`")
-    names = [key.value for key, _ in root.value]
-    if repeated := [name for name in keys if names.count(name) > 1]:
-        raise InputError(f"`{repeated[0]}` is given twice")
     return keys
 
 
 def _word(keys: dict[str, Any], key: str, default: str | None = None) -> str:
     value = keys.get(key, default)
-    if not isinstance(value, str):
+    if value is None or isinstance(value, list | dict):
         raise InputError(f"`{key}` is missing" if value is None else f"`{key}` must be a single value")
-    return value
+    return str(value)
 
 
-def _number(key: str, text: object) -> float:
-    if not isinstance(text, str):
-        raise InputError(f"`{key}` must hold numbers")
+def _number(key: str, value: object) -> float:
     try:
-        number = float(text)
+        number = float(str(value))
     except ValueError:
         number = math.nan
     if not math.isfinite(number):
-        raise InputError(f"`{key}` must be a number, not {text[:40]!r}")
+        raise InputError(f"`{key}` must be a number, not {quoted(value)}")
     return number

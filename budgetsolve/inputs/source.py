@@ -10,6 +10,8 @@ from types import ModuleType
 
 from budgetsolve.errors import InputError
 
+LARGEST_TEXT = 2**30  # bytes
+
 _REMOTE = re.compile(r"^\s*[/\\]vsi|://", re.IGNORECASE)
 
 
@@ -55,6 +57,8 @@ def reading(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if str(path) in str(error):
+            raise
         raise InputError(f"{path.name}: {error}") from error
     except Exception as error:
         cause = str(error).strip().partition("\n")[0][:300] or type(error).__name__

@@ -1,0 +1,123 @@
+"""GeoTIFF and GDAL's other file formats, through rasterio.
+
+Some GDAL drivers are network clients, and some files only point to others. So a file is opened
+with the drivers that read local data alone, and so is every file that it points to.
+"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from budgetsolve.errors import InputError
+from budgetsolve.inputs.raster import Sheet
+from budgetsolve.inputs.source import Source, from_geo_extra, local_file
+
+_LOCAL_DRIVERS = (
+    "GTiff HFA AAIGrid AIG GRASSASCIIGrid EHdr ENVI GPKG GRIB netCDF BAG DTED SRTMHGT USGSDEM GSAG GSBG "
+    "GS7BG SAGA RST RRASTER PCRaster ILWIS XYZ ZMap GXF BT HF2 SIGDEM Terragen NWT_GRD GTX ISG NITF "
+    "JP2OpenJPEG PNG JPEG GIF BMP PNM WEBP"
+)
+_OFFLINE = {"CPL_VSIL_CURL_ALLOWED_FILENAME": "none", "GDAL_VRT_ENABLE_PYTHON": "NO"}
+_DEEPEST_MOSAIC = 8
+
+
+def open_gdal(source: Source) -> Sheet:
+    files = _vetted(source.path)
+    with _dataset(source.path) as dataset:
+        band = _band(dataset, source.band)
+        coordinates, affine = _placement(dataset)
+        files += [Path(name) for name in dataset.files if Path(name).is_file()]
+
+        def read(window: tuple[slice, ...]) -> np.ndarray:
+            with _dataset(source.path) as again:
+                stored = again.read(
+                    band, window=tuple((part.start, part.stop) for part in window), masked=True
+                )
+            return np.where(np.ma.getmaskarray(stored), np.nan, stored.data)
+
+        return Sheet(
+            dataset.shape,
+            read,
+            coordinates,
+            crs=_crs(dataset.crs) if dataset.crs else None,
+            affine=affine,
+            packing=(dataset.scales[band - 1], dataset.offsets[band - 1]),
+            units=dataset.units[band - 1],
+            picture=True,
+            companions=tuple(sorted(set(files) - {source.path})),
+        )
+
+
+@contextmanager
+def _dataset(path: Path) -> Iterator[Any]:
+    rasterio = from_geo_extra("rasterio", f"reading {path.suffix or 'such'} files")
+    drivers = ["VRT"] if _is_mosaic(path) else _LOCAL_DRIVERS.split()
+    with rasterio.Env(**_OFFLINE), warnings.catch_warnings():
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        with rasterio.io.DatasetReader(str(path.absolute()), driver=drivers) as dataset:
+            yield dataset
+
+
+def _is_mosaic(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b"<VRTDataset" in file.read(1024)
+
+
+def _vetted(path: Path, depth: int = 0) -> list[Path]:
+    """The files that GDAL would open on this one's word, each checked to be local data."""
+    if depth > _DEEPEST_MOSAIC:
+        raise InputError("its sources refer to each other, or are nested too deeply")
+    sidecars = (Path(f"{path}{suffix}") for suffix in (".msk", ".MSK", ".ovr", ".OVR"))
+    named = {sidecar for sidecar in sidecars if sidecar.is_file()}
+    if _is_mosaic(path):
+        named |= set(_mosaic_sources(path))
+    files = []
+    for other in sorted(named):
+        files += _vetted(other, depth + 1)
+        with _dataset(other):
+            files.append(other)
+    return files
+
+
+def _mosaic_sources(path: Path) -> Iterator[Path]:
+    for element in ElementTree.parse(path).iter():
+        tag = element.tag.rpartition("}")[2].lower()
+        attributes = {key.lower(): value for key, value in element.attrib.items()}
+        if "sourcefilename" in attributes or (tag == "vrtdataset" and "subclass" in attributes):
+            raise InputError("only a plain mosaic is read as VRT: convert this one with gdal_translate")
+        if tag == "sourcefilename":
+            folder = path.parent if attributes.get("relativetovrt") == "1" else Path.cwd()
+            yield local_file(folder, element.text or "")
+
+
+def _band(dataset: Any, wanted: int | None) -> int:
+    data_bands = sum(colour.name != "alpha" for colour in dataset.colorinterp)
+    if wanted is None and data_bands == 1:
+        return 1
+    if wanted is None or not 1 <= wanted <= dataset.count:
+        raise InputError(f"it has {dataset.count} band(s): say which `band` to read, counting from 1")
+    return wanted
+
+
+def _placement(dataset: Any) -> tuple[tuple[np.ndarray, ...] | None, np.ndarray | None]:
+    """The cells' centres. The transform gives corners, for pixel-is-point files too."""
+    matrix = np.reshape(tuple(dataset.transform)[:6], (2, 3))
+    columns, rows = np.arange(dataset.width) + 0.5, np.arange(dataset.height) + 0.5
+    # The PNM driver leaves the transform unset, rather than the identity, when it has none.
+    if dataset.transform.is_identity or (dataset.driver == "PNM" and len(dataset.files) == 1):
+        if dataset.gcps[0] or dataset.rpcs:
+            raise InputError("it is placed by control points: rectify it with gdalwarp first")
+        return None, None
+    if matrix[0, 1] or matrix[1, 0]:
+        return (columns, rows), matrix
+    return (matrix[0, 2] + matrix[0, 0] * columns, matrix[1, 2] + matrix[1, 1] * rows), None
+
+
+def _crs(crs: Any) -> str:
+    code = crs.to_epsg(confidence_threshold=100)
+    return f"EPSG:{code}" if code else str(crs.to_wkt())
