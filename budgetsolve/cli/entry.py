@@ -1,5 +1,6 @@
 """The group of commands, and the one place where a failure becomes a message and an exit status."""
 
+import gc
 import importlib
 import io
 import os
@@ -18,6 +19,7 @@ COMMANDS = (
     "example", "validate", "run", "trajectory", "pareto", "value", "plot",
     "export", "info", "converge", "sweep", "schema",
 )  # fmt: skip
+_QUERIES = ("trajectory", "pareto", "value")
 
 
 class _LazyGroup(click.Group):
@@ -99,10 +101,17 @@ def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Names may be in any script, and the locale may not cover it.
         sys.stdout.reconfigure(errors="backslashreplace")
-    status = execute(sys.argv[1:])
+    # Our matrices are small. The threads of BLAS would only spin on the cores that kernels need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    words = sys.argv[1:]
+    if words and words[0] in _QUERIES:
+        # A query is mostly imports, whose objects the collector would scan again and again.
+        gc.set_threshold(500_000)
+    status = execute(words)
     try:
         sys.stdout.flush()
     except OSError:
         # What cannot be written would make the interpreter complain again as it shuts down.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    gc.freeze()  # spares the interpreter a last scan of everything
     sys.exit(status)
