@@ -1,0 +1,152 @@
+"""Pareto fronts, with a real path behind every point.
+
+Each point is the best path for some budgets, so non-convex parts and jumps come out like any other.
+The work here is in choosing the budgets.
+"""
+
+from itertools import islice, pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from budgetsolve.compiled.crew import Crew
+from budgetsolve.errors import InputError
+from budgetsolve.paths.path import Path
+from budgetsolve.paths.planner import Planner
+from budgetsolve.paths.pricing import Goal, Priced
+from budgetsolve.paths.refusals import over_budget
+
+if TYPE_CHECKING:
+    from budgetsolve.solvers.solution import Solution
+
+_SAME = 1e-6  # costs that differ by less than this share are equal
+_NARROWEST = 2e-3  # of the budgets' range: a gap in a curve that is not searched further
+_PLASTIC = 1.324717957244746  # its powers spread points evenly over a square, however many are taken
+
+
+class _Front:
+    """The paths found so far that no other beats, and the budgets that were tried."""
+
+    def __init__(self, planner: Planner, held: np.ndarray, crew: Crew) -> None:
+        self.planner, self.held, self._crew = planner, held, crew
+        self.free = np.flatnonzero(held == np.inf)
+        self.paths: list[Priced] = []  # by rising first free budget
+        self.tried: list[tuple[np.ndarray, np.ndarray]] = []  # free budgets, and what was spent of them
+
+    def spent(self, priced: Priced) -> np.ndarray:
+        return self.planner.spent(priced)[self.free]
+
+    def with_free(self, free: np.ndarray) -> np.ndarray:
+        budgets = self.held.copy()
+        budgets[self.free] = free
+        return budgets
+
+    def search(self, rows: np.ndarray) -> None:
+        """Find the best path for each row of free budgets."""
+        found = self._crew.map(self.planner.closest, map(self.with_free, rows))
+        for free, priced in zip(rows, found, strict=True):
+            self.tried.append((free, self.spent(priced)))
+            self.add(priced)
+
+    def add(self, priced: Priced) -> None:
+        fits = Goal.least(self.planner.problem, 0, self.held).fits(priced)
+        if fits and not any(self._as_good(other, priced) for other in self.paths):
+            self.paths = [other for other in self.paths if not self._as_good(priced, other)]
+            self.paths = sorted([*self.paths, priced], key=lambda path: tuple(self.spent(path)))
+
+    def _as_good(self, one: Priced, other: Priced) -> bool:
+        if one.costs[0] > other.costs[0] + _SAME * abs(other.costs[0]):
+            return False
+        return bool((self.spent(one) <= self.spent(other) * (1 + _SAME)).all())
+
+
+def pareto_front(
+    solution: "Solution", start: np.ndarray, points: int, fixed: dict[str, float], crew: Crew
+) -> list[Path]:
+    """Up to `points` paths, ends included, that trade the primary cost against the budgets not fixed."""
+    planner = Planner(solution, start)
+    front = _Front(planner, _held_budgets(planner, fixed), crew)
+    low, high = _find_ends(front, crew)
+    if len(front.free) == 1:
+        _fill_curve(front, float(low[0]), float(high[0]), points)
+    elif len(front.free) == 2:
+        _fill_surface(front, low, high, points)
+    return [planner.path(priced, front.with_free(front.spent(priced))) for priced in front.paths]
+
+
+def _held_budgets(planner: Planner, fixed: dict[str, float]) -> np.ndarray:
+    names = [budget.name for budget in planner.problem.budgets]
+    for name in fixed.keys() - set(names):
+        raise InputError(f"{name!r} is not a budget; the budgets are: {', '.join(names) or 'none'}")
+    free = [name for name in names if name not in fixed]
+    if len(free) > 2:
+        example = ",".join(f"{name}=..." for name in free[2:])
+        raise InputError(f"a front has at most two free budgets: fix the rest, as in {example}")
+    return np.array([fixed.get(name, np.inf) for name in names], float)
+
+
+def _find_ends(front: _Front, crew: Crew) -> tuple[np.ndarray, np.ndarray]:
+    """Add the paths that are best for each cost alone, and give the range of the free budgets."""
+    planner, problem = front.planner, front.planner.problem
+    crew.map(planner.optimum, range(1 + len(problem.budgets)))
+    cheapest = planner.closest(front.held)
+    if not Goal.least(problem, 0, front.held).fits(cheapest):
+        raise over_budget(problem, front.held, planner.least_budgets(), planner.spent(cheapest))
+    front.add(cheapest)
+    low = np.empty(len(front.free))
+    for column, index in enumerate(front.free.tolist()):
+        frugal = planner.frugal(index, front.held, cheapest)
+        low[column] = front.spent(frugal)[column]
+        front.add(frugal)
+    # Of the paths that spend the least, these are the ones that cost the least.
+    front.search(np.where(np.eye(len(low), dtype=bool), low, np.inf))
+    high = np.max([front.spent(priced) for priced in front.paths], axis=0)
+    return low, np.minimum(high, planner.maxima[front.free])
+
+
+def _fill_curve(front: _Front, low: float, high: float, points: int) -> None:
+    """Even budgets first, then the middles of the widest gaps, which is where the front is steep."""
+    if high <= low * (1 + _SAME) or points <= len(front.paths):
+        return
+    even = np.linspace(low, high, max(3, 2 * points // 3))[1:]
+    truncated = front.spent(front.paths[-1])[0] > high
+    front.search(even[: min(len(even) - (not truncated), points - len(front.paths)), None])
+    while len(front.paths) < points and len(front.tried) < 2 * points:
+        gaps = sorted(_gaps(front, low, high), reverse=True)
+        wide = [budget for width, budget in gaps if width > gaps[0][0] / 2]
+        if not wide:
+            break
+        front.search(np.array(wide[: points - len(front.paths)])[:, None])
+
+
+def _gaps(front: _Front, low: float, high: float) -> list[tuple[float, float]]:
+    """For each gap between neighbours that may hold a point: its size, and a budget to try."""
+    tried = np.array([budgets[0] for budgets, _ in front.tried])
+    fall = front.paths[0].costs[0] - front.paths[-1].costs[0]
+    gaps = []
+    for left, right in pairwise(front.paths):
+        begin, end = front.spent(left)[0], min(front.spent(right)[0], high)
+        # A budget in the gap that was tried found nothing new, so nothing lies below it either.
+        barren = tried[(tried < end) & (tried > begin + _SAME * (high - low))]
+        unknown = (end - barren.max(initial=begin)) / (high - low)
+        if unknown > _NARROWEST:
+            steep = min((left.costs[0] - right.costs[0]) / fall, 20 * unknown)
+            gaps.append((float(np.hypot(unknown, steep)), end - unknown * (high - low) / 2))
+    return gaps
+
+
+def _fill_surface(front: _Front, low: np.ndarray, high: np.ndarray, points: int) -> None:
+    """Spread budgets over their box, passing over those whose answer is known or that cannot be met."""
+    shares = (0.5 + np.arange(40 * points)[:, None] / _PLASTIC ** np.array([1, 2])) % 1
+    rows = low + shares * (high - low)
+    estimates = front.planner.estimate(np.array([front.with_free(row) for row in rows]))
+    fresh = (
+        row
+        for row in rows[estimates < np.inf]
+        if not any((spent <= row).all() and (row <= budgets).all() for budgets, spent in front.tried)
+    )
+    while len(front.paths) < points and len(front.tried) < 2 * points:
+        batch = list(islice(fresh, min(8, points - len(front.paths))))
+        if not batch:
+            break
+        front.search(np.array(batch))

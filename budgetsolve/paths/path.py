@@ -1,0 +1,29 @@
+"""A path as the user gets it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from budgetsolve.model.problem import Problem, Route
+
+
+@dataclass(frozen=True)
+class Path:
+    """A legal polyline from a start to a target. One of no length holds its start twice."""
+
+    points: np.ndarray  # (points, axes), in the user's coordinates
+    times: np.ndarray  # (points): when each is reached
+    controls: dict[str, np.ndarray]  # (points): held from each point to the next; the last repeats
+    costs: dict[str, float]  # integrals along the polyline, exit costs included
+    value: float  # the field's estimate of the primary cost
+
+
+def to_path(problem: Problem, route: Route, times: np.ndarray, costs: np.ndarray, value: float) -> Path:
+    held = np.vstack([route.controls, route.controls[-1:]])
+    return Path(
+        points=problem.grid.to_user(route.points),
+        times=times,
+        controls=dict(zip(problem.controls, held.T, strict=True)),
+        costs=dict(zip(problem.costs, costs.tolist(), strict=True)),
+        value=float(value),
+    )

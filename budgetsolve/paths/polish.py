@@ -1,0 +1,141 @@
+"""Turn a rough route into the best one near it: coarse to fine, then priced to full accuracy."""
+
+import numpy as np
+
+from budgetsolve.model.medium import Op
+from budgetsolve.model.problem import Problem, Route
+from budgetsolve.paths.descent import Descent
+from budgetsolve.paths.merit import Merit
+from budgetsolve.paths.pricing import Goal, Priced, Pricer, lengths_of
+from budgetsolve.paths.remesh import clear_of_seams, mark_corners, mark_seams, split, thin
+from budgetsolve.paths.walls import Survey, survey_for
+
+# Shares of the objective: what the first thinning may lose in all, and what later ones may.
+_COARSE_LOSS = 1e-2
+_FINE_LOSS = 6e-5
+_SETTLED = 1e-4  # halving the segments again would gain a quarter of what it gained last
+_MOST_LEVELS = 8
+_MOST_VERTICES = 1500
+_LONGEST_DEGREES = 0.5  # on a sphere, so that a segment is as good as a great circle
+
+
+def polish(problem: Problem, route: Route, goal: Goal) -> Priced:
+    """The best route found near a legal one. It exceeds the goal's limits only if all near it do."""
+    pricer, final = Pricer.working(problem), Pricer.final(problem)
+    rough = pricer.price(route)
+    length = float(lengths_of(route.points).sum())
+    if not rough.legal or length == 0:
+        return final.price(route)
+    survey = _survey(problem, length)
+    best = _refine(pricer, goal, survey, rough)
+    finished = _finish(final, goal, survey, best.route)
+    if goal.fits(finished):
+        return finished
+    return min(finished, _finish(final, goal, survey, route), key=goal.rank)
+
+
+def squeeze(problem: Problem, priced: Priced, goal: Goal) -> Priced:
+    """If only its clearance from the solid makes a route overspend, the one that touches it instead."""
+    if goal.rank(priced)[0] > 1e-6:
+        return priced
+    survey = _survey(problem, float(lengths_of(priced.route.points).sum()))
+    return _nudge(
+        Pricer.final(problem), goal, survey._replace(off_solid=0.9 * problem.medium.touch), priced
+    )
+
+
+def _survey(problem: Problem, length: float) -> Survey:
+    medium, grid = problem.medium, problem.grid
+    # The user's coordinates are coarser than local ones if the domain lies far from their origin.
+    grain = float(np.spacing(np.abs(grid.origin).max() + max(grid.extent)))
+    off_solid = 2 * (medium.touch + grain)
+    off_seam = max(1e-6 * min(max(grid.extent), 4 * length), 20 * off_solid)
+    stepped = (medium.program.code[:, 0] == Op.NEAREST).any()
+    return survey_for(medium, medium.program.lattices[: None if stepped else 0], off_seam, off_solid)
+
+
+def _refine(pricer: Pricer, goal: Goal, survey: Survey, rough: Priced) -> Priced:
+    """Descend on ever finer polylines, until that stops paying."""
+    best = latest = rough
+    merit = Merit.around(goal, rough)
+    prices, loss, before = np.ones(len(merit.limits)), _COARSE_LOSS, (np.inf, np.inf)
+    for level in range(_MOST_LEVELS):
+        thinned = thin(pricer, merit, latest, prices, loss / len(latest.route.points))
+        if level and len(thinned.route.points) > _MOST_VERTICES:
+            break
+        meshed = _mesh(pricer, survey, thinned, level)
+        if not lengths_of(meshed.route.points).any():
+            return min(best, meshed, key=goal.rank)
+        merit = Merit.around(goal, meshed)
+        descent = Descent(pricer, merit, survey, meshed)
+        descent.run(0.3 if level < 2 else 0.1, 1e-3)
+        latest, prices, loss = descent.priced, np.clip(descent.prices, 0.1, 1e3), _FINE_LOSS
+        best = min(best, latest, key=goal.rank)
+        now = goal.rank(latest)
+        if _settled(before, now, len(thinned.route.points)) and level > bool(now[0]):
+            break
+        before = now
+    return _tidy(pricer, goal, survey, best, prices)
+
+
+def _settled(before: tuple[float, float], now: tuple[float, float], vertices: int) -> bool:
+    if now[0] or before[0]:
+        return now[0] > 0.8 * before[0]
+    return before[1] - now[1] <= _SETTLED * max(1, vertices / 50) * abs(now[1])
+
+
+def _mesh(pricer: Pricer, survey: Survey, priced: Priced, level: int) -> Priced:
+    """The same polyline with more vertices."""
+    route = priced.route
+    lengths = lengths_of(route.points)
+    if not lengths.any():
+        return priced
+    spacing = lengths.mean()
+    pieces = np.ceil(lengths / lengths.sum() * (12 if level else 4))
+    if level:
+        pieces = np.maximum(pieces, 1 + (lengths > spacing / 16))
+    route = split(route, pieces)
+    if len(pricer.problem.corners):
+        route = mark_corners(route, pricer.problem.corners, 3e-3 * spacing)
+    meshed = pricer.price(mark_seams(pricer, route, survey.off_seam))
+    # A new vertex is rounded, and so may put a segment that grazes an obstacle inside it.
+    return meshed if meshed.legal else priced
+
+
+def _tidy(pricer: Pricer, goal: Goal, survey: Survey, best: Priced, prices: np.ndarray) -> Priced:
+    """Drop the vertices that did nothing, and find the last digits."""
+    merit = Merit.around(goal, best)
+    thinned = thin(pricer, merit, best, prices, _FINE_LOSS / 3 / len(best.route.points))
+    tidied = _nudge(pricer, goal, survey, thinned)
+    (over, paid), (best_over, best_paid) = goal.rank(tidied), goal.rank(best)
+    return tidied if (over, paid - _FINE_LOSS / 3 * abs(paid)) <= (best_over, best_paid) else best
+
+
+def _nudge(pricer: Pricer, goal: Goal, survey: Survey, priced: Priced) -> Priced:
+    if not priced.legal or not lengths_of(priced.route.points).any():
+        return priced
+    descent = Descent(pricer, Merit.around(goal, priced), survey, priced)
+    descent.run(1e-2, 3e-5)
+    return descent.priced
+
+
+def _finish(pricer: Pricer, goal: Goal, survey: Survey, route: Route) -> Priced:
+    """Make a route's price beyond doubt, and mend the small overspending that this may reveal."""
+    if pricer.problem.grid.spherical:
+        route = split(route, np.ceil(lengths_of(route.points) / _LONGEST_DEGREES))
+    priced = pricer.price(route)
+    if not priced.legal:
+        return priced
+    priced = clear_of_seams(pricer, priced, survey.off_seam)
+    if 0 < goal.rank(priced)[0] < 1e-3:
+        return _nudge(pricer, goal, survey, priced)
+    return priced
+
+
+def warm_up(problem: Problem) -> None:
+    """Compile the polish's kernels, or load them."""
+    points = np.linspace(np.zeros(3), problem.medium.extent, 3)
+    route = Route(points, np.tile(problem.medium.controls[:, 1], (2, 1)), 0)
+    costs = len(problem.costs)
+    nominal = Priced(route, np.ones((2, costs + 1)), np.full(costs, 2.0))
+    _nudge(Pricer.working(problem), Goal.least(problem, 0), _survey(problem, 1.0), nominal)
