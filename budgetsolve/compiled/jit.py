@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from budgetsolve.compiled.cache import folder_for
+from budgetsolve.compiled.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,13 +26,8 @@ _FLAGS: dict[str, Any] = {
 def kernel(function: Function) -> Function:
     """A function that Python calls. It is cached on disk, with all that it calls."""
     compiled = numba.njit(**_FLAGS)(function)
-    folder = folder_for(function.__module__)
-    if folder is not None and not numba.config.DISABLE_JIT:
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            compiled.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = users_folder
+    if function.__module__.startswith("budgetsolve.") and not numba.config.DISABLE_JIT:
+        compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
