@@ -5,9 +5,6 @@ import numpy as np
 from budgetsolve.compiled.jit import inline, inner
 from budgetsolve.model.medium import PROBE, SOLID, Outlines
 
-# What `next_crossing` gives for a segment that enters the solid.
-BLOCKED = -1.0
-
 
 @inline
 def bucket_of(position: float, extent: float, buckets: int) -> int:
@@ -69,25 +66,25 @@ def next_crossing(
     start: tuple[float, float],
     change: tuple[float, float],
     after: float,
-) -> float:
-    """The first t in (after, 1] where start + t change crosses an edge; else 1, or BLOCKED."""
+) -> tuple[float, bool]:
+    """The first t in (after, 1] where start + t change crosses an edge, or 1; and if it is solid."""
     (x, y), (dx, dy) = start, change
     column = bucket_of(x + after * dx, width, outlines.columns)
     row = bucket_of(y + after * dy, height, outlines.rows)
-    nearest = 1.0
+    nearest, wall = 1.0, np.inf
     while True:
         bucket = column + outlines.columns * row
         for member in range(outlines.first[bucket], outlines.first[bucket + 1]):
             edge = outlines.members[member]
             t = _meeting(outlines.edges, edge, x, y, dx, dy)
             if outlines.region[edge] == SOLID and 0 <= t <= 1:
-                return BLOCKED
-            if after < t < nearest:
+                wall = min(wall, t)
+            elif after < t < nearest:
                 nearest = t
         sideways = _leaving(column, outlines.columns, width, x, dx)
         upwards = _leaving(row, outlines.rows, height, y, dy)
-        if not min(sideways, upwards) <= nearest:
-            return nearest
+        if not min(sideways, upwards) <= min(nearest, wall):
+            return min(nearest, wall), wall <= nearest
         if sideways < upwards:
             column += 1 if dx > 0 else -1
         else:

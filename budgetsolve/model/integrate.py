@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetsolve.compiled.jit import inline, inner
-from budgetsolve.model.edges import BLOCKED, next_crossing, set_flags
+from budgetsolve.model.edges import next_crossing, set_flags
 from budgetsolve.model.machine import execute
 from budgetsolve.model.medium import CONTROLS, DIRECTION, POSITION, SOLID, Medium, Program
 
@@ -37,8 +37,12 @@ class Scratch(NamedTuple):
 def scratch_for(medium: Medium) -> Scratch:
     program = medium.program
     rates, columns = len(program.rates), len(program.rates) + len(program.margins)
-    sizes = [_CACHE_LINE, len(program.registers), rates, 4 * columns, 1, _CACHE_LINE]
-    _, registers, totals, samples, seam, _ = np.split(np.zeros(sum(sizes)), np.cumsum(sizes[:-1]))
+    room = np.zeros(len(program.registers) + rates + 4 * columns + 1 + 2 * _CACHE_LINE)
+    registers, room = (
+        room[_CACHE_LINE:][: len(program.registers)],
+        room[_CACHE_LINE + len(program.registers) :],
+    )
+    totals, seam, samples = room[:rates], room[rates : rates + 1], room[rates + 1 :][: 4 * columns]
     registers[:] = program.registers
     registers[CONTROLS : CONTROLS + len(medium.controls)] = medium.controls[:, 1]
     return Scratch(registers, totals, samples.reshape(4, columns), seam)
@@ -294,11 +298,11 @@ def integrate(
         behind, crossing = crossing, 1.0
         if len(medium.outlines.edges):
             width, height = medium.extent[0], medium.extent[1]
-            crossing = next_crossing(medium.outlines, width, height, (ax, ay), (dx, dy), behind)
-            if crossing == BLOCKED:
-                return False
+            crossing, solid = next_crossing(medium.outlines, width, height, (ax, ay), (dx, dy), behind)
             if crossing < 1:
                 scratch.seam[0] = min(scratch.seam[0], crossing * length)
+            if solid:
+                return False
         halfway = (behind + crossing) / 2
         if _in_solid(medium, registers, ax + halfway * dx, ay + halfway * dy):
             return False

@@ -111,20 +111,26 @@ def exits_at(medium: Medium, points: np.ndarray) -> np.ndarray:
     return registers_at(medium, points, exits.ravel()).reshape(len(points), *exits.shape)
 
 
-def is_free(medium: Medium, points: np.ndarray) -> np.ndarray:
-    """Whether each point is outside every obstacle, or on its edge: whether anything can move there."""
-    ndim = sum(span > 0 for span in medium.extent)
-    signs = np.stack(np.meshgrid(*[[0, 1, -1]] * ndim), axis=-1).reshape(-1, ndim)[1:]
-    directions = np.zeros((len(signs), 3))
-    directions[:, :ndim] = signs / np.linalg.norm(signs, axis=1, keepdims=True)
+def _compass(ndim: int) -> np.ndarray:
+    """Unit vectors along the axes and the diagonals."""
+    signs = np.stack(np.meshgrid(*[[0, 1, -1]] * ndim, *[[0]] * (3 - ndim)), axis=-1).reshape(-1, 3)[1:]
+    return signs / np.linalg.norm(signs, axis=1, keepdims=True)
+
+
+def is_free(medium: Medium, points: np.ndarray, directions: np.ndarray | None = None) -> np.ndarray:
+    """Whether each point is outside every obstacle, or on its edge: whether anything can move there.
+
+    The compass points are tried, and any further unit `directions`.
+    """
+    compass = _compass(sum(span > 0 for span in medium.extent))
     free = np.zeros(len(points), bool)
     doubtful = np.arange(len(points))
-    for direction in directions:
+    for direction in compass if directions is None else np.concatenate([compass, directions]):
+        if not len(doubtful):
+            break
         # An expression's obstacle holds its own edge, so look from just beside the point.
         beside = np.clip(points[doubtful] + medium.touch / 2 * direction, 0, medium.extent)
         movable = np.isfinite(rates_at(medium, beside, tuple(direction))[:, 0])
         free[doubtful[movable]] = True
         doubtful = doubtful[~movable]
-        if not len(doubtful):
-            break
     return free

@@ -1,0 +1,127 @@
+"""Where walls and seams cross the edges of the grid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from budgetsolve.compiled.crew import Crew
+from budgetsolve.model.integrate import ROUGH
+from budgetsolve.model.problem import Problem
+from budgetsolve.model.sampling import (
+    exits_at,
+    is_free,
+    rates_at,
+    segment_costs,
+    segment_costs_and_seams,
+)
+
+_MOST_PER_EDGE = 8
+_LEAST_JUMP = 2e-3  # a smaller relative change in a rate is not worth a landmark
+
+
+class Crossings(NamedTuple):
+    wall_edges: np.ndarray  # bool (axis, node): the edge that leads up from a node meets a wall
+    seam_edges: np.ndarray  # bool (axis, node): a seam crosses it between its ends
+    walls: np.ndarray  # float64 (n, 3): free points just beside walls
+    seams: np.ndarray  # float64 (n, 2, 3): points just on either side of seams
+    bounds_target: np.ndarray  # bool (n): the seam is a target's edge
+
+
+def seam_offset(problem: Problem) -> float:
+    """How far from a seam a point must be for everyone to agree which side it is on."""
+    return min(
+        max(1e-6 * max(problem.grid.extent), 16 * problem.medium.touch), min(problem.grid.spacing) / 64
+    )
+
+
+def _cuts(problem: Problem, starts: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """The edges that the integrator cuts, and how far along. A cut on a node goes to the edge above."""
+    medium, offset, spacing = problem.medium, seam_offset(problem), problem.grid.spacing[axis]
+    # Without rates nothing but the solid bars the way, whatever the drift.
+    bare = medium._replace(program=medium.program._replace(rates=medium.program.rates[:0]))
+    unit = np.eye(3)[axis]
+    edges, behind = np.arange(len(starts)), np.where(starts[:, axis] > 0, -2 * offset, 0.0)
+    found_edges, found_distances = [], []
+    for _ in range(_MOST_PER_EDGE):
+        begin, end = (
+            starts[edges] + behind[:, None] * unit,
+            starts[edges] + (spacing - 2 * offset) * unit,
+        )
+        behind = behind + segment_costs_and_seams(bare, begin, end, None, spacing, ROUGH / 2)[1]
+        edges, behind = edges[np.isfinite(behind)], behind[np.isfinite(behind)]
+        found_edges.append(edges)
+        found_distances.append(behind)
+        ahead = behind < spacing - 4 * offset
+        edges, behind = edges[ahead], behind[ahead] + offset
+        if not len(edges):
+            break
+    return np.concatenate(found_edges), np.concatenate(found_distances)
+
+
+def _rates_jump(problem: Problem, sides: np.ndarray) -> np.ndarray:
+    axes = np.eye(3)[: problem.grid.ndim]
+    jumps = np.zeros(len(sides), bool)
+    for direction in np.concatenate([axes, -axes]) if problem.directional else axes[:1]:
+        one, other = (rates_at(problem.medium, sides[:, side], tuple(direction)) for side in (0, 1))
+        jumps |= (np.minimum(one, other) < (1 - _LEAST_JUMP) * np.maximum(one, other)).any(axis=1)
+    return jumps
+
+
+def _classify(
+    problem: Problem, free: np.ndarray, nodes: np.ndarray, axis: int, directions: np.ndarray | None
+) -> Crossings:
+    """The crossings on the edges that lead up one axis from some nodes. Edges come as node numbers."""
+    grid, medium, offset = problem.grid, problem.medium, seam_offset(problem)
+    unit, spacing = np.eye(3)[axis], grid.spacing[axis]
+    starts = grid.node_points(nodes)
+    barred = ~is_free(medium, starts + spacing / 2 * unit, directions)
+    if len(medium.program.lattices) and not problem.directional:  # a raster may hide a wall
+        barred |= np.isinf(
+            segment_costs(medium, starts, starts + spacing * unit, None, spacing, ROUGH)[:, 0]
+        )
+
+    edges, distances = _cuts(problem, starts, axis)
+    sides = starts[edges, None] + (distances[:, None] + [-offset, offset])[..., None] * unit
+    sides = np.clip(sides, 0, medium.extent)
+    side_free = is_free(medium, sides.reshape(-1, 3), directions).reshape(-1, 2)
+    wall = ~side_free.all(axis=1)
+    if not problem.drifts:  # a wall may be thinner than the offset
+        there = segment_costs(medium, sides[:, 0], sides[:, 1], None, spacing, ROUGH / 2)[:, 0]
+        back = segment_costs(medium, sides[:, 1], sides[:, 0], None, spacing, ROUGH / 2)[:, 0]
+        wall |= np.isinf(there) & np.isinf(back)
+    on_target = [np.isfinite(exits_at(medium, sides[:, side])[..., 0]) for side in (0, 1)]
+    bounds_target = (on_target[0] != on_target[1]).any(axis=1)
+    seam = ~wall & (bounds_target | _rates_jump(problem, sides))
+
+    between = distances > 2 * offset
+    barred[edges[wall & between]] = True
+    beside_wall = side_free & (wall & (between | ~free[nodes[edges]]))[:, None]
+    return Crossings(
+        nodes[barred], nodes[edges[seam & between]], sides[beside_wall], sides[seam], bounds_target[seam]
+    )
+
+
+def find_crossings(
+    problem: Problem, free: np.ndarray, directions: np.ndarray | None, crew: Crew
+) -> Crossings:
+    """`free` marks the nodes that are in no obstacle, and `directions` is as for `is_free`."""
+    grid, medium = problem.grid, problem.medium
+    wall_edges, seam_edges = np.zeros((2, grid.ndim, grid.size), bool)
+    parts = [Crossings(wall_edges, seam_edges, np.empty((0, 3)), np.empty((0, 2, 3)), np.empty(0, bool))]
+
+    def survey(start: int, stop: int) -> list[Crossings]:
+        nodes, found = np.arange(start, stop), []
+        for axis, index in enumerate(np.unravel_index(nodes, grid.shape)[::-1]):
+            found.append(_classify(problem, free, nodes[index < grid.nodes[axis] - 1], axis, directions))
+            wall_edges[axis, found[-1].wall_edges] = seam_edges[axis, found[-1].seam_edges] = True
+        return found
+
+    if len(medium.program.margins) or len(medium.program.lattices) or len(medium.outlines.edges):
+        parts += [part for found in crew.split(survey, grid.size, 1 << 14) for part in found]
+    return Crossings(
+        wall_edges,
+        seam_edges,
+        np.concatenate([part.walls for part in parts]),
+        np.concatenate([part.seams for part in parts]),
+        np.concatenate([part.bounds_target for part in parts]),
+    )

@@ -1,0 +1,149 @@
+"""Reading w between levels and vertices, with one budget, without blurring its jumps.
+
+Each vertex has a *label* at each level: a value and a mark. A *tight* label spends all of its
+level's excess; the front runs on smoothly below it, and the mark says how it bends. A *point* label
+is a route that more budget would not improve, and the mark is the excess that it really spends. So
+it is known exactly where such a route comes within reach, and w can drop there all at once. The
+slack surface is the last point label of every vertex.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from budgetsolve.compiled.jit import inline, inner
+from budgetsolve.solvers.fitted.levels import LOOK_DOWN, LOOK_UP, bin_of, level_of
+from budgetsolve.solvers.stencil import Stencil, corner
+
+VALUE, MARK = range(2)
+# A point's mark is 0 or more. A tight mark is TIGHT plus a bend between -1 and 1.
+TIGHT = -2.0
+
+# Relative to a value: a fall that is only noise, and the largest that is not taken for a jump.
+_NOISE, _GENTLE = 1e-4, 5e-3
+
+
+class Labels(NamedTuple):
+    scale: float
+    squeeze: float
+    slots: np.ndarray  # int64 (levels): where each level is in `slices`
+    slices: np.ndarray  # float32 (slots, vertices, 2)
+    per_cell: np.ndarray  # float32 (vertices): the most that one route's value varies across a cell
+
+
+@inline
+def _label(labels: Labels, level: int, vertex: np.uint64) -> tuple[float, float]:
+    slot = np.uint64(labels.slots[np.uint64(level)])
+    return np.float64(labels.slices[slot, vertex, VALUE]), np.float64(labels.slices[slot, vertex, MARK])
+
+
+@inline
+def _on_parabola(below: float, value: float, mark: float, share: float) -> float:
+    return value + (1 - share) * (below - value) * (1 - (mark - TIGHT) * share)
+
+
+@inline
+def tight_mark(labels: Labels, level: int, vertex: np.uint64, value: float) -> float:
+    """The mark for a new value. Its bend is limited by that of the bin before, as in ENO schemes."""
+    if level < 2:
+        return TIGHT
+    below, further = _label(labels, level - 1, vertex)[0], _label(labels, level - 2, vertex)[0]
+    bend = value - 2 * below + further
+    if level > 2:
+        earlier = below - 2 * further + _label(labels, level - 3, vertex)[0]
+        bend = 2 * bend * earlier / (bend + earlier) if bend * earlier > 0 else 0.0
+    return TIGHT + min(max(bend / (2 * (below - value)), -1.0), 1.0) if below > value else TIGHT
+
+
+@inline
+def _read_corner(
+    labels: Labels, vertex: np.uint64, level: int, share: float, excess: float
+) -> tuple[float, float]:
+    value, mark = _label(labels, level, vertex)
+    below, mark_below = _label(labels, level - 1, vertex)
+    if mark < 0:
+        return _on_parabola(below, value, mark, share), TIGHT
+    if mark <= excess:
+        return value, mark
+    # The point is out of reach. The front may run on to it, or jump.
+    fall = below - value
+    if mark_below >= 0 and not _NOISE * abs(below) < fall <= _GENTLE * abs(below):
+        return below, mark_below
+    chord = below - fall * share / max(
+        level_of(labels.scale, labels.squeeze, mark) - (level - 1), share, 1e-9
+    )
+    if mark_below >= 0 or fall <= _GENTLE * abs(below):
+        return chord, TIGHT
+    return max(chord, below - share * (_label(labels, level - 2, vertex)[0] - below)), TIGHT
+
+
+@inline
+def _read_route(labels: Labels, stencil: Stencil, level: int, leeway: float) -> tuple[float, float]:
+    """The value and excess of the route that is all the corners' point label; inf if there is none."""
+    value, spent, lowest, highest = 0.0, 0.0, np.inf, -np.inf
+    for which in range(stencil.corners):
+        vertex, weight = corner(stencil, which)
+        own, mark = _label(labels, level, vertex)
+        if mark < 0:
+            return np.inf, np.inf
+        value, spent = value + weight * own, spent + weight * mark
+        lowest, highest = min(lowest, own), max(highest, own)
+    return (value, spent) if highest - lowest <= leeway else (np.inf, np.inf)
+
+
+@inner
+def _read_near_points(
+    labels: Labels, stencil: Stencil, level: int, share: float, excess: float, top: int
+) -> tuple[float, float]:
+    leeway = 1.5 * labels.per_cell[stencil.base] + _NOISE * abs(
+        _label(labels, level, np.uint64(stencil.base))[0]
+    )
+    route, route_spent = np.inf, np.inf
+    for other in range(min(level + LOOK_UP, top), max(level - LOOK_DOWN, -1), -1):
+        value, spent = _read_route(labels, stencil, other, leeway)
+        if spent <= excess:
+            if other >= level:
+                return value, spent
+            route, route_spent = value, spent
+            break
+
+    value, spent, lowest, highest, highest_mark = 0.0, 0.0, np.inf, -np.inf, TIGHT
+    for which in range(stencil.corners):
+        vertex, weight = corner(stencil, which)
+        own, mark = _read_corner(labels, vertex, level, share, excess)
+        value += weight * own
+        spent += weight * mark if mark >= 0 else np.inf
+        lowest = min(lowest, own)
+        if own > highest:
+            highest, highest_mark = own, mark
+    if highest - lowest > leeway and highest_mark >= 0:
+        # A jump runs through the cell, and a mean of its sides would be the cost of no path.
+        return (route, route_spent) if route <= highest + leeway else (highest, highest_mark)
+    return value, spent if spent < np.inf else TIGHT
+
+
+@inline
+def read_label(
+    labels: Labels, stencil: Stencil, excess: float, level: int, share: float, top: int
+) -> tuple[float, float]:
+    """w at an excess in the bin below `level`, and what it spends if it is a point's; else TIGHT."""
+    value, marks = 0.0, TIGHT
+    for which in range(stencil.corners):
+        vertex, weight = corner(stencil, which)
+        own, mark = _label(labels, level, vertex)
+        value += weight * _on_parabola(_label(labels, level - 1, vertex)[0], own, mark, share)
+        marks = max(marks, mark)
+    for above in range(level + 1, min(level + LOOK_UP, top) + 1):
+        mark = _label(labels, above, np.uint64(stencil.base))[1]
+        if 0 <= mark <= 2 * excess:
+            marks = mark
+    if marks < 0:
+        return value, TIGHT
+    return _read_near_points(labels, stencil, level, share, excess, top)
+
+
+@inline
+def read_finished(labels: Labels, stencil: Stencil, excess: float) -> float:
+    top = len(labels.slots) - 1
+    level, share = bin_of(level_of(labels.scale, labels.squeeze, min(excess, 1e300)), top)
+    return read_label(labels, stencil, excess, level, share, top)[0]

@@ -1,0 +1,232 @@
+"""The march with one budget.
+
+With s = b - u_1(x), a move that costs (c_0, c_1) and ends at y leaves the excess
+s - (c_1 + u_1(y) - u_1(x)), and w(x, s) is the least c_0 + w(y, that excess). The bracket, the
+move's *waste*, is never negative, so a slice depends only on itself and on those before it.
+"""
+
+from functools import cache
+from itertools import cycle, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from budgetsolve.compiled.crew import Crew
+from budgetsolve.compiled.jit import inline, kernel
+from budgetsolve.model.problem import Problem
+from budgetsolve.solvers.fitted.labels import MARK, VALUE, Labels, read_label, tight_mark
+from budgetsolve.solvers.fitted.levels import (
+    LOOK_DOWN,
+    SCALE,
+    SQUEEZE,
+    bin_of,
+    excesses,
+    fit_axes,
+    level_of,
+    maxima,
+    window_for,
+)
+from budgetsolve.solvers.scheme import Arrays
+from budgetsolve.solvers.search import Search, begin, proceed, remember, scanning, search_for
+from budgetsolve.solvers.stencil import Stencil, blend, corner, sag
+from budgetsolve.solvers.stepping import hop_count, position_of, take_move
+from budgetsolve.solvers.steps import Steps, Table
+from budgetsolve.solvers.sweep import (
+    BAND,
+    COMMITS,
+    START,
+    STOP,
+    Order,
+    Sweep,
+    Sweeper,
+    draw,
+    is_due,
+    mark_seen,
+    order_by,
+    stir,
+)
+
+_TOLERANCE = 2e-5  # a relative change below this does not call for another sweep
+_MOST_SWEEPS = 100
+_IDLE, _DONE, _PENDING = range(3)
+
+
+class _Slice(NamedTuple):
+    level: int
+    lowest: int  # the lowest bin whose labels are still in memory
+    excess: np.ndarray  # float64 (levels)
+    minimised: int  # the cost; the budget is the next
+    primary: np.ndarray  # the static field of the minimised cost: (costs + 1, vertices)
+    secondary: np.ndarray  # that of the budget
+    affordable: np.ndarray  # float32 (vertices): the most excess that any query can bring
+    states: np.ndarray  # uint8 (vertices): _IDLE, or whether the first sweep has yet to commit it
+    actions: np.ndarray  # int16 (vertices, coordinates)
+    fresh: np.ndarray  # float64 (band, 2): new values, and what they spend
+
+
+@kernel
+def _open_slice(labels: Labels, now: _Slice, start: int, stop: int) -> None:
+    """Start from the slice before, which is an upper bound, and settle the vertices that are slack."""
+    level, minimised, budget = now.level, now.minimised, now.minimised + 1
+    new, old = labels.slots[level], labels.slots[max(level - 1, 0)]
+    for vertex in range(start, stop):
+        value, mark = now.secondary[minimised, vertex], 0.0
+        if level > 0:
+            value, mark = labels.slices[old, vertex, VALUE], labels.slices[old, vertex, MARK]
+            mark = mark if mark >= 0 else now.excess[level - 1]
+        slack = now.primary[budget, vertex] - now.secondary[budget, vertex]
+        best = np.float32(now.primary[minimised, vertex])
+        if slack <= now.excess[level] and value > best:
+            value, mark = best, slack
+        labels.slices[new, vertex, VALUE], labels.slices[new, vertex, MARK] = value, mark
+        wanted = value > best and now.excess[max(level - 2, 0)] <= now.affordable[vertex]
+        now.states[vertex] = _PENDING if wanted else _IDLE
+
+
+@inline
+def _is_stale(states: np.ndarray, foot: Stencil) -> bool:
+    stale = False
+    for which in range(foot.corners):
+        stale |= states[corner(foot, which)[0]] == _PENDING
+    return stale
+
+
+@inline
+def _update(
+    table: Table, labels: Labels, now: _Slice, search: Search, vertex: int, turn: int, slot: int
+) -> bool:
+    """Find a vertex's label. Gives whether it rests on finished labels alone."""
+    costs, lattice, level = search.costs, table.lattice, now.level
+    minimised, budget = now.minimised, now.minimised + 1
+    start, least, excess = position_of(table, vertex), now.secondary[budget, vertex], now.excess[level]
+    best, best_spent = np.float64(labels.slices[labels.slots[level], vertex, VALUE]), 0.0
+    settled = True
+    first = -hop_count(table, vertex)
+    count = begin(table.fan, search, now.actions, vertex, 4 if table.rows[vertex] < 0 else 2, turn)
+    while count:
+        # Steps come first, and of them the last slice's best, so that most hops can be passed over.
+        for turn in range(count - first):
+            move = turn if turn < count else count - 1 - turn
+            if move >= 0:
+                search.scores[move] = np.inf
+            foot = take_move(table, vertex, start, search.trials, move, costs)
+            if not foot.corners:
+                continue
+            value, waste, spent = costs[minimised], costs[budget] - least, 0.0
+            if foot.base >= 0:
+                value -= sag(lattice, now.primary, minimised, foot)
+                if (
+                    move != 0
+                    and scanning(search)
+                    and not value + blend(now.primary, minimised, foot) < best
+                ):
+                    continue
+                waste += blend(now.secondary, budget, foot) - sag(lattice, now.secondary, budget, foot)
+            if not waste <= excess:
+                continue
+            waste = max(waste, 0.0)
+            if foot.base >= 0:
+                reached, share = bin_of(level_of(labels.scale, labels.squeeze, excess - waste), level)
+                if reached < now.lowest:
+                    continue
+                onward, spent = read_label(labels, foot, excess - waste, reached, share, level)
+                value += onward
+                if reached == level and settled:
+                    settled = not _is_stale(now.states, foot)
+            if move >= 0:
+                search.scores[move] = value
+            if value < best:
+                best, best_spent = value, spent + waste if spent >= 0 else spent
+        first, count = 0, proceed(table.fan.counts, table.fan.spatial, search, count)
+    remember(search, now.actions, vertex)
+    now.fresh[slot, VALUE], now.fresh[slot, MARK] = max(best, now.primary[minimised, vertex]), best_spent
+    return settled
+
+
+@inline
+def _commit(labels: Labels, now: _Slice, vertex: int, slot: int) -> bool:
+    """Take a fresh label if it is better. Gives whether by enough to matter."""
+    here, value, spent = (
+        labels.slots[now.level],
+        np.float32(now.fresh[slot, VALUE]),
+        now.fresh[slot, MARK],
+    )
+    gain = labels.slices[here, vertex, VALUE] - value
+    now.states[vertex] = _DONE
+    if gain > 0:
+        mark = (
+            spent if spent >= 0 else tight_mark(labels, now.level, np.uint64(vertex), np.float64(value))
+        )
+        labels.slices[here, vertex, VALUE], labels.slices[here, vertex, MARK] = value, mark
+    return gain > _TOLERANCE * abs(value)
+
+
+@kernel
+def _sweep(table: Table, labels: Labels, now: _Slice, sweep: Sweep, search: Search) -> None:
+    ticket = draw(sweep.counters, sweep.tickets, sweep.halt, np.int64(-1))
+    while ticket >= 0:
+        for position in range(sweep.tickets[ticket, START], sweep.tickets[ticket, STOP]):
+            vertex, slot = np.int64(sweep.vertices[position]), position - sweep.tickets[ticket, BAND]
+            if now.states[vertex] == _IDLE:
+                continue
+            if sweep.tickets[ticket, COMMITS]:
+                if now.fresh[slot, VALUE] < np.inf and _commit(labels, now, vertex, slot):
+                    stir(sweep, ticket, vertex)
+            elif is_due(sweep, vertex):
+                settled = _update(table, labels, now, search, vertex, now.level + 2 * sweep.number, slot)
+                mark_seen(sweep, ticket, vertex, settled and sweep.number == 0)
+            else:
+                now.fresh[slot, VALUE] = np.inf
+        ticket = draw(sweep.counters, sweep.tickets, sweep.halt, ticket)
+
+
+class LineMarch:
+    """The last cost but one, minimised under the last budget."""
+
+    def __init__(self, problem: Problem, steps: Steps, static: Arrays, crew: Crew) -> None:
+        self._table, self._crew = steps.table, crew
+        along, budget = static["along"], len(problem.budgets)
+        self._axes = fit_axes(problem, along)
+        axis = self._axes[-1]
+        excess, vertices = excesses(axis), along.shape[2]
+        self.count, self.window = len(excess), window_for(axis, steps.dearest_move(budget))
+        slices = np.empty((self.window + 1, vertices, 2), np.float32)
+        slots = np.arange(self.count) % len(slices)
+        self._labels = Labels(axis[SCALE], axis[SQUEEZE], slots, slices, steps.most_per_cell[budget - 1])
+        # A query interpolates between vertices, some of which need more budget than it has.
+        affordable = maxima(problem)[-1] + 3 * steps.most_per_cell[budget] - along[budget, budget]
+        chosen = affordable >= 0
+
+        @cache
+        def order(cost: int) -> Order:
+            return order_by(along[cost, -1], static["weights"][cost] @ steps.least_per_cell, chosen)
+
+        self._order, self._sweeper = order, Sweeper(steps.table, crew)
+        self._searches = [search_for(steps.table.fan, budget + 1) for _ in range(crew.threads)]
+        self._now = _Slice(
+            0, 0, excess, budget - 1, along[budget - 1], along[budget], affordable.astype(np.float32),
+            np.zeros(vertices, np.uint8), static["actions"][budget].copy(), np.empty((vertices, 2)),
+        )  # fmt: skip
+
+    def advance(self, index: int) -> Arrays:
+        lowest = index - self.window + LOOK_DOWN if index > self.window else 0
+        labels, now = self._labels, self._now._replace(level=index, lowest=lowest)
+        self._crew.split(
+            lambda start, stop: _open_slice(labels, now, start, stop), len(now.states), 1 << 17
+        )
+        if index > 0:
+            # Paths with little to spare run down the budget's field, and those with much, the cost's.
+            costs = islice(cycle((now.minimised + 1, now.minimised)), _MOST_SWEEPS)
+            self._sweeper.settle(
+                map(self._order, costs),
+                lambda sweep, thread: _sweep(self._table, labels, now, sweep, self._searches[thread]),
+            )
+        return {
+            "labels": labels.slices[labels.slots[index]].copy(),
+            "actions": now.actions.copy(),
+            "axes": self._axes,
+        }
+
+    def restore(self, index: int, arrays: Arrays) -> None:
+        self._labels.slices[self._labels.slots[index]] = arrays["labels"]
+        self._now.actions[:] = arrays["actions"]

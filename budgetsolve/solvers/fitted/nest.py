@@ -1,0 +1,75 @@
+"""Layers within layers: how several budgets are turned into excesses, one after another.
+
+The last budget's excess is over u_r. At that excess, layer 0 gives the least of the budget before
+it, and so that budget's excess; and so on inwards. Layer d has the axes (excess of the last budget,
+vertex, d further excesses), so a place in it is a weighted list of flat indices, which doubles in
+length with every layer.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from budgetsolve.compiled.jit import inline
+from budgetsolve.solvers.fitted.labels import VALUE
+from budgetsolve.solvers.fitted.levels import COUNT, SCALE, SQUEEZE, bin_of, level_of
+from budgetsolve.solvers.scheme import Arrays
+from budgetsolve.solvers.stencil import Stencil, corner
+
+
+class Nest(NamedTuple):
+    """The layers under the one in hand."""
+
+    axes: np.ndarray  # float64 (layers + 1, 3): the last budget's axis first
+    vertices: int
+    layers: tuple[np.ndarray, ...]  # float32, flat
+
+
+class Lists(NamedTuple):
+    """For each layer and each of some places, the weighted indices."""
+
+    indices: np.ndarray  # int64 (layers + 1, places, room)
+    weights: np.ndarray  # float64 (layers + 1, places, room)
+
+
+def nest_of(layers: list[Arrays]) -> Nest:
+    line = layers[0]["labels"]
+    flat = [line.reshape(-1), *(layer["values"].reshape(-1) for layer in layers[1:])]
+    return Nest(np.array(layers[0]["axes"][0][::-1][: len(layers) + 1]), line.shape[1], tuple(flat))
+
+
+def lists_for(nest: Nest, places: int) -> Lists:
+    shape = (len(nest.layers) + 1, places, 8 << len(nest.layers))
+    return Lists(np.zeros(shape, np.int64), np.zeros(shape))
+
+
+@inline
+def layer_value(nest: Nest, depth: int, index: int) -> float:
+    return nest.layers[depth][np.uint64(index if depth else 2 * index + VALUE)]
+
+
+@inline
+def descend(
+    nest: Nest, lists: Lists, place: int, stencil: Stencil, depth: int, excess: float, top: int
+) -> float:
+    """List a place in the layer `depth`, from its list in the layer before; gives the layer's value."""
+    level, share = bin_of(level_of(nest.axes[depth, SCALE], nest.axes[depth, SQUEEZE], excess), top)
+    count, value = int(nest.axes[depth, COUNT]), 0.0
+    for entry in range(stencil.corners << depth):
+        if depth == 0:
+            vertex, weight = corner(stencil, entry)
+            upper, apart = level * nest.vertices + np.int64(vertex), nest.vertices
+        else:
+            weight = lists.weights[depth - 1, place, entry]
+            upper, apart = lists.indices[depth - 1, place, entry] * count + level, 1
+        lists.indices[depth, place, 2 * entry], lists.weights[depth, place, 2 * entry] = (
+            upper,
+            weight * share,
+        )
+        lists.indices[depth, place, 2 * entry + 1] = upper - apart
+        lists.weights[depth, place, 2 * entry + 1] = weight * (1 - share)
+        value += weight * (
+            share * layer_value(nest, depth, upper)
+            + (1 - share) * layer_value(nest, depth, upper - apart)
+        )
+    return value

@@ -1,0 +1,352 @@
+"""The march with several budgets.
+
+The values along the innermost budget form a contiguous row. For one move, the row at its foot is a
+blend of a few stored rows, shifted by the move's waste; so all levels are updated at once, in
+vector registers. A row's levels would each want their own heading, so none is refined: the moves are
+the tabled steps, the hops, and the best steps of the static fields and of the first layer.
+"""
+
+import math
+from functools import cache
+from itertools import cycle, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from budgetsolve.compiled.crew import Crew
+from budgetsolve.compiled.jit import inline, inner, kernel
+from budgetsolve.model.problem import Problem
+from budgetsolve.solvers.fitted.levels import (
+    COUNT,
+    SCALE,
+    SQUEEZE,
+    excesses,
+    level_of,
+    maxima,
+    window_for,
+)
+from budgetsolve.solvers.fitted.nest import Lists, Nest, descend, layer_value, lists_for, nest_of
+from budgetsolve.solvers.scheme import Arrays
+from budgetsolve.solvers.search import Search, add_scan, recall, search_for
+from budgetsolve.solvers.stencil import Stencil, blend, on_vertex, sag
+from budgetsolve.solvers.stepping import hop_count, position_of, take_move
+from budgetsolve.solvers.steps import Steps, Table
+from budgetsolve.solvers.sweep import (
+    BAND,
+    COMMITS,
+    START,
+    STOP,
+    Order,
+    Sweep,
+    Sweeper,
+    draw,
+    is_due,
+    mark_seen,
+    order_by,
+    stir,
+)
+
+_TOLERANCE = 5e-4  # a relative change below this does not call for another sweep
+_MOST_SWEEPS = 40
+
+
+class _Slice(NamedTuple):
+    level: int
+    window: int
+    minimised: int  # the cost; the budgets are those after it, up to `last`
+    last: int
+    excess: np.ndarray  # float64 (layers + 1, most levels), outermost first
+    inner_excess: np.ndarray  # float32 (inner levels)
+    along: np.ndarray  # the static fields
+    guides: np.ndarray  # int16 (guides, vertices, coordinates)
+    affordable: np.ndarray  # float64 (vertices): the most outer excess that any query can bring
+    rows: np.ndarray  # float32 (slots * vertices * rows a vertex, inner levels)
+    fresh: np.ndarray  # float32 (band, rows a vertex, inner levels)
+
+
+class _Work(NamedTuple):
+    """One thread's working arrays."""
+
+    feet: np.ndarray  # float64 (moves, 8): stencils
+    costs: np.ndarray  # float64 (moves, costs)
+    wastes: np.ndarray  # float64 (layers + 1, moves); inf once a move is out
+    digits: np.ndarray  # int64 (layers): the levels of the row in hand
+    covered: np.ndarray  # bool (layers): whether the budgets so far cover the unconstrained path's
+    lists: Lists
+    blended: np.ndarray  # float32 (inner levels + 1)
+    positions: np.ndarray  # float32 (inner levels)
+    shifted: np.ndarray  # float32 (inner levels)
+    best: np.ndarray  # float32 (inner levels)
+
+
+@inline
+def _foot(work: _Work, move: int) -> Stencil:
+    feet = work.feet
+    corners, base, east = int(feet[move, 0]), int(feet[move, 1]), int(feet[move, 2])
+    return Stencil(
+        corners,
+        base,
+        east,
+        int(feet[move, 3]),
+        int(feet[move, 4]),
+        feet[move, 5],
+        feet[move, 6],
+        feet[move, 7],
+    )
+
+
+@inline
+def _list_moves(table: Table, now: _Slice, search: Search, work: _Work, vertex: int) -> int:
+    """Keep the vertex's moves, guides first, and their waste of the last budget. Gives how many."""
+    trials, costs, lattice = np.int64(0), search.costs, table.lattice
+    for guide in range(len(now.guides)):
+        trials = recall(now.guides[guide], vertex, search.trials, trials)
+    trials = add_scan(table.fan, search.trials, trials, np.int64(1), np.int64(0))
+    start, count = position_of(table, vertex), 0
+    primary, secondary = now.along[now.minimised], now.along[now.last]
+    for turn in range(trials + hop_count(table, vertex)):
+        foot = take_move(
+            table, vertex, start, search.trials, turn if turn < trials else trials - 1 - turn, costs
+        )
+        if not foot.corners:
+            continue
+        waste = costs[now.last] - secondary[now.last, vertex]
+        if foot.base < 0:  # nothing follows an exit
+            foot = on_vertex(np.int64(0), np.int64(0))
+        else:
+            waste += blend(secondary, now.last, foot) - sag(lattice, secondary, now.last, foot)
+            costs[now.minimised] -= sag(lattice, primary, now.minimised, foot)
+        if waste < np.inf:
+            feet, work.wastes[0, count] = work.feet, waste
+            feet[count, 0], feet[count, 1], feet[count, 2], feet[count, 3] = (
+                foot.corners,
+                foot.base,
+                foot.east,
+                foot.north,
+            )
+            feet[count, 4], feet[count, 5], feet[count, 6], feet[count, 7] = (
+                foot.up,
+                foot.fx,
+                foot.fy,
+                foot.fz,
+            )
+            for cost in range(len(costs)):
+                work.costs[count, cost] = costs[cost]
+            count += 1
+    return count
+
+
+@inline
+def _level_wastes(wastes: np.ndarray, depth: int, moves: int) -> None:
+    """The best move wastes nothing, by definition. Interpolation must not say otherwise."""
+    least = np.inf
+    for move in range(moves):
+        least = min(least, wastes[depth, move])
+    if least < np.inf:
+        for move in range(moves):
+            wastes[depth, move] -= least
+
+
+@inline
+def _descend_all(nest: Nest, now: _Slice, work: _Work, moves: int, depth: int, least: float) -> None:
+    """Follow every move into a layer, and find its waste of the budget whose least that layer holds."""
+    excess = now.excess[depth, work.digits[depth]]
+    top = int(nest.axes[depth, COUNT]) - 1 if depth else max(now.level, 1)
+    floor = now.excess[0, now.level - now.window] if depth == 0 and now.level > now.window else -1.0
+    for move in range(moves):
+        left, waste = excess - work.wastes[depth, move], np.inf
+        if left >= 0 and left > floor:
+            onward = descend(nest, work.lists, move, _foot(work, move), depth, left, top)
+            waste = work.costs[move, now.last - 1 - depth] + onward - least
+        work.wastes[depth + 1, move] = waste if waste < np.inf else np.inf
+    _level_wastes(work.wastes, depth + 1, moves)
+
+
+@inner
+def shift_into(
+    best: np.ndarray, blended: np.ndarray, positions: np.ndarray, shifted: np.ndarray, excess: np.ndarray,
+    scale: np.float32, squeeze: np.float32, waste: np.float32,
+) -> None:  # fmt: skip
+    """best = min(best, the blended row at each excess less the waste). Only the gather is scalar."""
+    zero, one, infinite = np.float32(0), np.float32(1), np.float32(np.inf)
+    for level in range(len(best)):
+        left = max(excess[level] - waste, zero)
+        positions[level] = scale * math.sqrt(left / (one + squeeze * left))
+    for level in range(len(best)):
+        below = np.uint32(positions[level])
+        share = positions[level] - np.float32(below)
+        shifted[level] = blended[below] + share * (blended[below + np.uint32(1)] - blended[below])
+    for level in range(len(best)):
+        best[level] = min(best[level], shifted[level] if excess[level] >= waste else infinite)
+
+
+@inline
+def _update_row(nest: Nest, now: _Slice, work: _Work, moves: int) -> None:
+    depth, rows, blended, best = len(nest.layers), now.rows, work.blended, work.best
+    scale, squeeze, levels = nest.axes[depth, SCALE], nest.axes[depth, SQUEEZE], len(best)
+    indices, weights = work.lists.indices, work.lists.weights
+    per_slice = len(rows) // (now.window + 1)
+    turned = (now.level - now.level % (now.window + 1)) * per_slice
+    for level in range(levels):
+        best[level] = np.inf
+    for move in range(moves):
+        waste, cost = work.wastes[depth, move], work.costs[move, now.minimised]
+        if not waste <= now.inner_excess[levels - 1]:
+            continue
+        entries, bound = int(work.feet[move, 0]) << depth, cost
+        for entry in range(entries):
+            row = indices[depth - 1, move, entry] - turned
+            indices[depth, move, entry] = row = row if row >= 0 else row + len(rows)
+            bound += weights[depth - 1, move, entry] * rows[np.uint64(row), levels - 1]
+        if not bound < best[min(math.ceil(level_of(scale, squeeze, waste)), levels - 1)]:
+            continue  # with all the budget there is, the move does not beat what the least achieves
+        for level in range(levels):
+            blended[level] = cost
+        for entry in range(entries):
+            row, weight = (
+                np.uint64(indices[depth, move, entry]),
+                np.float32(weights[depth - 1, move, entry]),
+            )
+            for level in range(levels):
+                blended[level] += weight * rows[row, level]
+        blended[levels] = blended[levels - 1]
+        shift_into(
+            best, blended, work.positions, work.shifted, now.inner_excess,
+            np.float32(scale), np.float32(squeeze), np.float32(waste),
+        )  # fmt: skip
+
+
+@inline
+def _update(
+    table: Table, nest: Nest, now: _Slice, search: Search, work: _Work, vertex: int, slot: int
+) -> None:
+    layers, per_vertex, free = len(nest.layers), now.fresh.shape[1], now.along[now.minimised]
+    moves = _list_moves(table, now, search, work, vertex)
+    _level_wastes(work.wastes, np.int64(0), moves)
+    work.digits[0] = now.level
+    own_rows = (now.level * nest.vertices + vertex) * per_vertex
+    for row in range(per_vertex):
+        span, least = per_vertex, now.along[now.last, now.last, vertex]
+        for depth in range(layers):
+            if depth:
+                span //= int(nest.axes[depth, COUNT])
+                work.digits[depth] = row // span % int(nest.axes[depth, COUNT])
+            covered = least + now.excess[depth, work.digits[depth]] >= free[now.last - depth, vertex]
+            work.covered[depth] = covered and (depth == 0 or work.covered[depth - 1])
+            least = layer_value(nest, depth, (own_rows + row) // span)
+            if row % span == 0:
+                _descend_all(nest, now, work, moves, depth, least)
+        _update_row(nest, now, work, moves)
+        slack = free[now.minimised + 1, vertex] - least if work.covered[layers - 1] else np.inf
+        for level in range(len(work.best)):
+            value = (
+                work.best[level]
+                if work.best[level] < np.inf
+                else now.along[now.last, now.minimised, vertex]
+            )
+            value = -np.inf if now.inner_excess[level] >= slack else value
+            now.fresh[slot, row, level] = max(value, free[now.minimised, vertex])
+
+
+@inline
+def _commit(nest: Nest, now: _Slice, vertex: int, slot: int) -> bool:
+    """Take a vertex's fresh rows. Gives whether they differ by enough to matter."""
+    per_vertex, changes = now.fresh.shape[1], 0
+    first = ((now.level % (now.window + 1)) * nest.vertices + vertex) * per_vertex
+    for row in range(per_vertex):
+        for level in range(now.fresh.shape[2]):
+            value = now.fresh[slot, row, level]
+            changes += abs(value - now.rows[first + row, level]) > np.float32(_TOLERANCE) * abs(value)
+            now.rows[first + row, level] = value
+    return changes > 0
+
+
+@kernel
+def _sweep(table: Table, nest: Nest, now: _Slice, sweep: Sweep, search: Search, work: _Work) -> None:
+    ticket = draw(sweep.counters, sweep.tickets, sweep.halt, np.int64(-1))
+    while ticket >= 0:
+        for position in range(sweep.tickets[ticket, START], sweep.tickets[ticket, STOP]):
+            vertex, slot = np.int64(sweep.vertices[position]), position - sweep.tickets[ticket, BAND]
+            if now.excess[0, max(now.level - 2, 0)] > now.affordable[vertex]:
+                continue
+            if sweep.tickets[ticket, COMMITS]:
+                if now.fresh[slot, 0, 0] < np.inf and _commit(nest, now, vertex, slot):
+                    stir(sweep, ticket, vertex)
+            elif is_due(sweep, vertex):
+                _update(table, nest, now, search, work, vertex, slot)
+                mark_seen(sweep, ticket, vertex, sweep.number < 0)
+            else:
+                now.fresh[slot, 0, 0] = np.inf
+        ticket = draw(sweep.counters, sweep.tickets, sweep.halt, ticket)
+
+
+def _work_for(nest: Nest, moves: int, costs: int) -> _Work:
+    layers, levels = len(nest.layers), int(nest.axes[-1, COUNT])
+    blended, positions, shifted, best = np.zeros((6, 16 * (levels // 16 + 2)), np.float32)[1:5]
+    return _Work(
+        np.zeros((moves, 8)), np.zeros((moves, costs)), np.zeros((layers + 1, moves)),
+        np.zeros(layers + 16, np.int64), np.zeros(layers + 128, bool), lists_for(nest, moves),
+        blended[: levels + 1], positions[:levels], shifted[:levels], best[:levels],
+    )  # fmt: skip
+
+
+class RowsMarch:
+    """The layer that follows one or more finished layers."""
+
+    def __init__(
+        self, problem: Problem, steps: Steps, static: Arrays, layers: list[Arrays], crew: Crew
+    ) -> None:
+        self._table, self._line_actions = steps.table, layers[0]["actions"]
+        self._nest = nest = nest_of(layers)
+        along, last = static["along"], len(problem.budgets)
+        minimised, costs = last - 1 - len(layers), range(last - 1 - len(layers), last + 1)
+        counts = nest.axes[:, COUNT].astype(int)
+        self.count, self.window = int(counts[0]), window_for(nest.axes[0], steps.dearest_move(last))
+        self._slices = np.zeros((self.window + 1, nest.vertices, *counts[1:]), np.float32)
+        excess = np.stack([np.resize(excesses(axis), counts.max()) for axis in nest.axes])
+
+        # A query interpolates between vertices, some of which need more budget than it has.
+        spare = [
+            maxima(problem)[cost - 1] + 3 * steps.most_per_cell[cost] - along[cost, cost]
+            for cost in costs[1:]
+        ]
+        chosen = np.min(spare, axis=0) >= 0
+
+        @cache
+        def order(cost: int) -> Order:
+            return order_by(along[cost, -1], static["weights"][cost] @ steps.least_per_cell, chosen)
+
+        self._order, self._costs, self._sweeper = order, costs[::-1], Sweeper(steps.table, crew)
+        guides = np.concatenate([self._line_actions[:1], static["actions"][costs]])
+        self._searches = [
+            search_for(steps.table.fan, last + 1, len(guides)) for _ in range(crew.threads)
+        ]
+        moves = len(self._searches[0].trials) + int(np.diff(steps.table.first_hop).max())
+        self._works = [_work_for(nest, moves, last + 1) for _ in range(crew.threads)]
+        widest = max(order(cost).widest for cost in costs)
+        self._now = _Slice(
+            0, self.window, minimised, last, excess, excesses(nest.axes[-1]).astype(np.float32), along, guides, spare[-1],
+            self._slices.reshape(-1, counts[-1]), np.empty((widest, counts[1:-1].prod(), counts[-1]), np.float32),
+        )  # fmt: skip
+
+    def _slice(self, index: int) -> np.ndarray:
+        return self._slices[index % len(self._slices)]
+
+    def advance(self, index: int) -> Arrays:
+        now = self._now._replace(level=index)
+        now.guides[0] = self._line_actions[index]
+        # This start is no bound, as the excesses are measured from other levels: sweeps overwrite it.
+        if index:
+            self._slice(index)[:] = self._slice(index - 1)
+        else:
+            self._slice(0).T[:] = self._slice(1).T[:] = now.along[now.last, now.minimised]
+        self._sweeper.settle(
+            map(self._order, islice(cycle(self._costs), _MOST_SWEEPS)),
+            lambda sweep, thread: _sweep(
+                self._table, self._nest, now, sweep, self._searches[thread], self._works[thread]
+            ),
+        )
+        return {"values": self._slice(index).copy()}
+
+    def restore(self, index: int, arrays: Arrays) -> None:
+        self._slice(index)[:] = arrays["values"]

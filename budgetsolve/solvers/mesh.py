@@ -1,0 +1,126 @@
+"""The vertices on which fields are kept: the grid's nodes, and landmarks between them.
+
+Best paths turn at obstacles' corners and where they cross a seam, and end on targets, none of which
+need be on the grid. A landmark there lets a path turn in the right place, whatever the cell size.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from budgetsolve.compiled.crew import Crew
+from budgetsolve.model.grid import Grid
+from budgetsolve.model.problem import Problem
+from budgetsolve.model.sampling import is_free
+from budgetsolve.solvers.crossings import Crossings, find_crossings
+from budgetsolve.solvers.fan import fan_for
+from budgetsolve.solvers.resolution import step_in_cells
+from budgetsolve.solvers.stencil import DEEP, OPEN, SEAM, WALL, Lattice
+
+# Beyond this many crossings a node, seams are no longer lines between smooth parts, just noise.
+_MOST_SEAMS = 0.3
+# From how many cells away a landmark on a wall is made for. Paths do not turn there.
+_WALL_RANGE = 2.5
+
+
+class Mesh(NamedTuple):
+    """Vertices are numbered: nodes, target points, other landmarks.
+
+    A landmark on a seam has two *posts*, one just on either side, so that a path can follow the
+    seam on the side that suits it. Other landmarks have one. Posts are sorted by their cells.
+    """
+
+    cells: np.ndarray  # see Lattice
+    free: np.ndarray  # bool (nodes)
+    landmarks: np.ndarray  # float64 (vertices - nodes, 3), local
+    posts: np.ndarray  # float64 (posts, 3), local
+    post_vertices: np.ndarray  # int32 (posts)
+    post_ranges: np.ndarray  # float64 (posts): from how many cells away a hop may go there
+    post_on_seam: np.ndarray  # bool (posts)
+    first_post: np.ndarray  # int32 (nodes + 1): each cell's range of posts
+
+
+def lattice_for(grid: Grid, cells: np.ndarray) -> Lattice:
+    nx, ny, nz = (*grid.nodes, 1, 1)[:3]
+    hx, hy, hz = (*grid.spacing, 1.0, 1.0)[:3]
+    return Lattice((int(nx), int(ny), int(nz)), (float(hx), float(hy), float(hz)), cells)
+
+
+def cell_of(lattice: Lattice, points: np.ndarray) -> np.ndarray:
+    """The cells that hold local points (..., 3), by their lowest nodes."""
+    nx, ny, _ = lattice.nodes
+    index = np.minimum((points / lattice.spacing).astype(np.int64), np.maximum(lattice.nodes, 2) - 2)
+    return index @ (1, nx, nx * ny)
+
+
+def widened(mask: np.ndarray, below: int, above: int, axes: list[int] | None = None) -> np.ndarray:
+    """A mask spread by some nodes towards lower and towards higher indices."""
+    mask = mask.copy()
+    for axis in range(mask.ndim) if axes is None else axes:
+        lines = np.moveaxis(mask, axis, 0)
+        for _ in range(below):
+            lines[:-1] |= lines[1:]
+        for _ in range(above):
+            lines[1:] |= lines[:-1]
+    return mask
+
+
+def _cells_on(grid: Grid, edges: np.ndarray) -> np.ndarray:
+    """The cells that have one of some grid edges, given as a mask (axis, node)."""
+    touched = np.zeros(grid.shape, bool)
+    for axis, along in enumerate(edges):
+        across = [other for other in range(grid.ndim) if other != grid.ndim - 1 - axis]
+        touched |= widened(along.reshape(grid.shape), 1, 0, across)
+    return touched
+
+
+def _cell_states(grid: Grid, free: np.ndarray, crossings: Crossings, seams: bool) -> np.ndarray:
+    cells = np.full(grid.shape, OPEN, np.uint8)
+    if seams:
+        cells[_cells_on(grid, crossings.seam_edges)] = SEAM
+    cells[_cells_on(grid, crossings.wall_edges) | widened(~free.reshape(grid.shape), 1, 0)] = WALL
+    shallow = widened(cells < OPEN, 1, 1)
+    for axis in range(grid.ndim):
+        lines = np.moveaxis(shallow, axis, 0)
+        lines[0] = lines[-2:] = True
+    cells[~shallow] = DEEP
+    return cells.ravel()
+
+
+def build_mesh(problem: Problem, crew: Crew) -> Mesh:
+    grid, step = problem.grid, step_in_cells(problem)
+    # In a strong drift only a narrow fan of directions may be open.
+    directions = fan_for(problem).directions(grid) if problem.drifts else None
+
+    def free_nodes(start: int, stop: int) -> np.ndarray:
+        return is_free(problem.medium, grid.node_points(np.arange(start, stop)), directions)
+
+    free = np.concatenate(crew.split(free_nodes, grid.size, 1 << 15))
+    crossings = find_crossings(problem, free, directions, crew)
+    keep_seams = len(crossings.seams) <= _MOST_SEAMS * grid.size
+    seams = crossings.seams[keep_seams | crossings.bounds_target]
+    cells = _cell_states(grid, free, crossings, keep_seams)
+
+    corners = problem.corners[is_free(problem.medium, problem.corners, directions)]
+    landmarks = np.concatenate([problem.target_points, corners, crossings.walls, seams[:, 0]])
+    posts = np.concatenate([corners, crossings.walls, seams[:, 0], seams[:, 1]])
+    numbers = np.arange(len(problem.target_points), len(landmarks))
+    vertices = grid.size + np.concatenate([numbers, numbers[len(numbers) - len(seams) :]])
+    counts = [len(corners), len(crossings.walls), 2 * len(seams)]
+    ranges = np.repeat([step + 1, _WALL_RANGE, step], counts)
+    on_seam = np.repeat([False, False, True], counts)
+
+    homes = cell_of(lattice_for(grid, cells), posts)
+    order = np.argsort(homes, kind="stable")
+    first = np.zeros(grid.size + 1, np.int32)
+    np.cumsum(np.bincount(homes, minlength=grid.size), out=first[1:])
+    return Mesh(
+        cells,
+        free,
+        landmarks,
+        posts[order],
+        vertices[order].astype(np.int32),
+        ranges[order],
+        on_seam[order],
+        first,
+    )

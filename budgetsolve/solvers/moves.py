@@ -1,0 +1,202 @@
+"""The straight moves that can be made from any point, priced against the true geometry.
+
+A *step* goes some cells along a tabled heading, and ends in an open cell. A *hop* goes to a vertex
+nearby; hops take a path round corners, along seams and through doors. An *exit* ends the path.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from budgetsolve.compiled.jit import kernel
+from budgetsolve.model.integrate import ROUGH
+from budgetsolve.model.problem import Problem
+from budgetsolve.model.sampling import exits_at, segment_costs, segment_costs_and_seams
+from budgetsolve.solvers.crossings import seam_offset
+from budgetsolve.solvers.fan import Fan, fan_for
+from budgetsolve.solvers.mesh import Mesh, cell_of, lattice_for
+from budgetsolve.solvers.stencil import OPEN, Lattice
+
+# The parts of its full length that a step tries in turn. Number 0 means that none was possible.
+REACHES = (0.0, 1.0, 0.78, 0.55, 0.35)
+
+_MOST_POSTS = 96
+_NODE_RANGE = 1.8  # in cells: a node's neighbours, the diagonal ones too
+
+
+class Moves(NamedTuple):
+    sources: np.ndarray  # int64 (moves): which of the given points each starts from
+    ends: np.ndarray  # float64 (moves, 3), local
+    vertices: np.ndarray  # int32 (moves): the vertex at the end; -1 in a cell; -2 - target for an exit
+    costs: np.ndarray  # float64 (moves, costs)
+    settings: np.ndarray  # float64 (moves, controls)
+
+
+def joined(*parts: Moves) -> Moves:
+    return Moves(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@kernel
+def _posts_near(
+    lattice: Lattice,
+    posts: np.ndarray,
+    ranges: np.ndarray,
+    first: np.ndarray,
+    points: np.ndarray,
+    widest: float,
+    out: np.ndarray,
+) -> None:
+    """List the posts in range of each point, then -1. Where they crowd, only the nearer ones."""
+    (nx, ny, nz), (hx, hy, hz) = lattice.nodes, lattice.spacing
+    for point in range(len(points)):
+        x, y, z = points[point, 0] / hx, points[point, 1] / hy, points[point, 2] / hz
+        radius, count = widest / 0.8, out.shape[1] + 1
+        while count > out.shape[1] and radius > 0.5:
+            radius, count = 0.8 * radius, 0
+            west, east = max(int(x - radius), 0), min(int(x + radius) + 1, nx)
+            for k in range(max(int(z - radius), 0), min(int(z + radius) + 1, nz)):
+                for j in range(max(int(y - radius), 0), min(int(y + radius) + 1, ny)):
+                    row = nx * (j + ny * k)
+                    for post in range(first[row + west], first[row + east]):
+                        dx, dy, dz = (
+                            posts[post, 0] / hx - x,
+                            posts[post, 1] / hy - y,
+                            posts[post, 2] / hz - z,
+                        )
+                        if dx * dx + dy * dy + dz * dz <= min(radius, ranges[post]) ** 2:
+                            if count < out.shape[1]:
+                                out[point, count] = post
+                            count += 1
+        for spare in range(count, out.shape[1]):
+            out[point, spare] = -1
+
+
+class Mover:
+    """Lists the moves from points of one problem."""
+
+    def __init__(self, problem: Problem, mesh: Mesh) -> None:
+        self.problem, self.mesh = problem, mesh
+        self.fan: Fan = fan_for(problem)
+        self.lattice = lattice_for(problem.grid, mesh.cells)
+        self._spacing = np.array(self.lattice.spacing)
+        self._stride = max(self.fan.step, 4) * max(problem.grid.spacing)
+        self._settings = np.unique(self.fan.settings, axis=0) if problem.controls else np.empty((1, 0))
+        spans = [np.arange(-1, 2) if axis < problem.grid.ndim else [0] for axis in range(3)]
+        self._around = np.stack(np.meshgrid(*spans), axis=-1).reshape(-1, 3)
+
+    @property
+    def target_range(self) -> float:
+        """From how many cells away a hop goes to a target point.
+
+        Fields have a cone there, which interpolates badly. In a drift, hops from afar also keep
+        the reachable set whole: each step would lose a cell of it to interpolation.
+        """
+        return np.inf if self.problem.drifts else 2 * self.fan.step + 2
+
+    def step_table(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each point and tabled action: its number in REACHES, its end, and its costs."""
+        medium, fan = self.problem.medium, self.fan
+        actions = len(fan.headings)
+        reaches = np.zeros(len(points) * actions, np.uint8)
+        ends, costs = (
+            np.zeros((len(reaches), 3)),
+            np.full((len(reaches), len(self.problem.costs)), np.inf),
+        )
+        pending = np.arange(len(reaches))
+        for number, reach in enumerate(REACHES[1:], start=1):
+            sources, which = np.divmod(pending, actions)
+            starts = points[sources]
+            feet = starts + (reach * fan.step * fan.headings * self._spacing)[which]
+            np.clip(feet, 0, medium.extent, out=feet)
+            moved = (feet - starts) / self._spacing
+            lands = self.mesh.cells[cell_of(self.lattice, feet)] >= OPEN
+            tried = np.flatnonzero(lands & (np.einsum("ij,ij->i", moved, moved) > 0.99))
+            priced = segment_costs(
+                medium, starts[tried], feet[tried], fan.settings[which[tried]], self._stride, ROUGH
+            )
+            legal = priced[:, 0] < np.inf
+            done = pending[tried[legal]]
+            reaches[done], ends[done], costs[done] = number, feet[tried[legal]], priced[legal, :-1]
+            pending = pending[reaches[pending] == 0]
+            if not len(pending):
+                break
+        shape = (len(points), actions)
+        return reaches.reshape(shape), ends.reshape(*shape, 3), costs.reshape(*shape, costs.shape[1])
+
+    def steps(self, points: np.ndarray) -> Moves:
+        reaches, ends, costs = self.step_table(points)
+        sources, which = np.nonzero(reaches)
+        nowhere = np.full(len(sources), -1, np.int32)
+        return Moves(
+            sources, ends[sources, which], nowhere, costs[sources, which], self.fan.settings[which]
+        )
+
+    def _to_nodes(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        (nx, ny, _), position = self.lattice.nodes, points[:, None] / self._spacing
+        index = np.rint(position).astype(np.int64) + self._around
+        inside = ((index >= 0) & (index < self.lattice.nodes)).all(axis=2)
+        sources, which = np.nonzero(inside & (((index - position) ** 2).sum(axis=2) < _NODE_RANGE**2))
+        index = index[sources, which]
+        nodes = index @ (1, nx, nx * ny)
+        free = self.mesh.free[nodes]
+        return (
+            sources[free],
+            np.minimum(index[free] * self._spacing, self.problem.medium.extent),
+            nodes[free],
+        )
+
+    def _to_targets(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        targets = self.problem.target_points
+        distances = (((points[:, None] - targets) / self._spacing) ** 2).sum(axis=2)
+        sources, which = np.nonzero(distances <= self.target_range**2)
+        return sources, targets[which], self.problem.grid.size + which
+
+    def _to_posts(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mesh = self.mesh
+        if not len(mesh.posts):
+            return np.empty(0, np.int64), np.empty(0, np.int64)
+        near = np.empty((len(points), _MOST_POSTS), np.int32)
+        _posts_near(
+            self.lattice, mesh.posts, mesh.post_ranges, mesh.first_post, points, self.fan.step + 1, near
+        )
+        sources, which = np.nonzero(near >= 0)
+        return sources, near[sources, which]
+
+    def hops(self, points: np.ndarray) -> Moves:
+        mesh = self.mesh
+        post_sources, posts = self._to_posts(points)
+        to_posts = post_sources, mesh.posts[posts], mesh.post_vertices[posts]
+        sources, ends, vertices = map(
+            np.concatenate, zip(to_posts, self._to_nodes(points), self._to_targets(points), strict=True)
+        )
+        hop = np.tile(np.arange(len(sources)), len(self._settings))
+        settings = np.repeat(self._settings, len(sources), axis=0)
+        starts = points[sources[hop]]
+        costs, seams = segment_costs_and_seams(
+            self.problem.medium, starts, ends[hop], settings, self._stride, ROUGH
+        )
+        # Of a landmark's two posts, the one beyond its seam adds nothing.
+        on_seam = np.zeros(len(sources), bool)
+        on_seam[: len(posts)] = mesh.post_on_seam[posts]
+        short_of_end = np.linalg.norm(ends[hop] - starts, axis=1) - seams
+        beyond = on_seam[hop] & (np.abs(short_of_end) < 30 * seam_offset(self.problem))
+        keep = (costs[:, 0] < np.inf) & ~beyond
+        hop = hop[keep]
+        return Moves(
+            sources[hop], ends[hop], vertices[hop].astype(np.int32), costs[keep, :-1], settings[keep]
+        )
+
+    def exits(self, points: np.ndarray) -> Moves:
+        problem = self.problem
+        here = (np.abs(points[:, None] - problem.target_points) <= problem.medium.touch).all(axis=2)
+        costs = np.where(here[..., None], problem.target_exits, np.inf)
+        if len(problem.medium.program.exits):
+            costs = np.concatenate([costs, exits_at(problem.medium, points)], axis=1)
+        sources, targets = np.nonzero(np.isfinite(costs).all(axis=2))
+        settings = np.repeat(self._settings[-1:], len(sources), axis=0)
+        return Moves(
+            sources, points[sources], (-2 - targets).astype(np.int32), costs[sources, targets], settings
+        )
+
+    def moves(self, points: np.ndarray) -> Moves:
+        return joined(self.exits(points), self.hops(points), self.steps(points))

@@ -1,0 +1,166 @@
+"""The static fields: each cost's own optimum u_i, and the other costs v_ji along its best paths.
+
+They solve u(x) = min over moves of (cost of the move + u(its end)) with the march's own moves, so
+that the march finds the best path of u_1 to cost exactly the least budget.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from budgetsolve.compiled.crew import Crew
+from budgetsolve.compiled.jit import inline, kernel
+from budgetsolve.model.problem import Problem
+from budgetsolve.solvers.dijkstra import arrivals_of, coarse_field
+from budgetsolve.solvers.fan import NO_ACTION
+from budgetsolve.solvers.search import Search, begin, proceed, remember, search_for
+from budgetsolve.solvers.stencil import blend, on_vertex, sag
+from budgetsolve.solvers.stepping import hop_count, position_of, take_move
+from budgetsolve.solvers.steps import Steps, Table
+from budgetsolve.solvers.sweep import (
+    BAND,
+    COMMITS,
+    START,
+    STOP,
+    Order,
+    Sweep,
+    Sweeper,
+    draw,
+    is_due,
+    mark_seen,
+    order_by,
+    stir,
+)
+
+# The most by which the other costs, which only break ties, may raise a cost's optimum.
+_TIE_BREAK = 1e-6
+_TOLERANCE = 2e-4  # a change below this part of a move's cost does not call for another sweep
+_MOST_SWEEPS = 200
+
+
+class _Unknowns(NamedTuple):
+    weights: np.ndarray  # float64 (costs)
+    along: np.ndarray  # float64 (costs + 1, vertices): each cost, then the weighted sum
+    actions: np.ndarray  # int16 (vertices, coordinates): the best step
+    fresh: np.ndarray  # float64 (band, costs + 2): new columns of `along`, and the move's own sum
+
+
+@inline
+def _update(
+    table: Table, unknowns: _Unknowns, search: Search, vertex: int, turn: int, slot: int
+) -> None:
+    along, costs, fresh, lattice = unknowns.along, search.costs, unknowns.fresh, table.lattice
+    summed = len(costs)
+    start = position_of(table, vertex)
+    best, best_foot = along[summed, vertex], on_vertex(np.int64(0), np.int64(0))
+    first = -hop_count(table, vertex)
+    count = begin(table.fan, search, unknowns.actions, vertex, 4 if table.rows[vertex] < 0 else 1, turn)
+    while count:
+        for move in range(first, count):
+            foot = take_move(table, vertex, start, search.trials, move, costs)
+            total, own = np.inf, 0.0
+            if foot.corners:
+                for cost in range(summed):
+                    own += unknowns.weights[cost] * costs[cost]
+                total = own
+                if foot.base >= 0:
+                    total += blend(along, summed, foot) - sag(lattice, along, summed, foot)
+            if move >= 0:
+                search.scores[move] = total if total < np.inf else np.inf
+            if total < best:
+                best, best_foot, fresh[slot, summed + 1] = total, foot, own
+                for cost in range(summed):
+                    fresh[slot, cost] = costs[cost]
+        first, count = 0, proceed(table.fan.counts, table.fan.spatial, search, count)
+    remember(search, unknowns.actions, vertex)
+    fresh[slot, summed] = best
+    if best_foot.corners and best_foot.base >= 0:
+        for cost in range(summed):
+            fresh[slot, cost] += blend(along, cost, best_foot) - sag(lattice, along, cost, best_foot)
+
+
+@kernel
+def _sweep(table: Table, unknowns: _Unknowns, sweep: Sweep, search: Search) -> None:
+    along, fresh, summed = unknowns.along, unknowns.fresh, len(unknowns.weights)
+    ticket = draw(sweep.counters, sweep.tickets, sweep.halt, np.int64(-1))
+    while ticket >= 0:
+        for position in range(sweep.tickets[ticket, START], sweep.tickets[ticket, STOP]):
+            vertex, slot = np.int64(sweep.vertices[position]), position - sweep.tickets[ticket, BAND]
+            if sweep.tickets[ticket, COMMITS]:
+                if fresh[slot, summed] < along[summed, vertex]:
+                    if (
+                        along[summed, vertex] - fresh[slot, summed]
+                        > _TOLERANCE * fresh[slot, summed + 1]
+                    ):
+                        stir(sweep, ticket, vertex)
+                    for row in range(summed + 1):
+                        along[row, vertex] = fresh[slot, row]
+            elif is_due(sweep, vertex):
+                _update(table, unknowns, search, vertex, 2 * sweep.number + (sweep.number >> 1), slot)
+                mark_seen(sweep, ticket, vertex, sweep.number < 0)
+            else:
+                fresh[slot, summed] = np.inf
+        ticket = draw(sweep.counters, sweep.tickets, sweep.halt, ticket)
+
+
+def tie_breaking_weights(steps: Steps, weights: np.ndarray) -> np.ndarray:
+    """Weights with a trace of every cost, so that of equally good paths the leanest is taken."""
+    least = weights @ steps.least_per_cell
+    scale = least[least > 0].min(initial=np.inf)
+    most = steps.most_per_cell.max(axis=1).astype(float)
+    trace = _TIE_BREAK * (scale if scale < np.inf else 1.0) / np.where(most > 0, most, 1.0)
+    return np.where(weights > 0, weights, trace)
+
+
+def _refine(
+    problem: Problem, steps: Steps, weights: np.ndarray, along: np.ndarray, crew: Crew
+) -> np.ndarray:
+    """Improve a coarse field in place, and give each vertex's best step."""
+    table = steps.table
+    actions = np.full((len(table.rows), len(table.fan.counts)), NO_ACTION, np.int16)
+    searches = [search_for(table.fan, len(weights)) for _ in range(crew.threads)]
+    per_cell = weights @ steps.least_per_cell
+    chosen = np.isfinite(along[-1])
+    if problem.directional:  # a step may lead where no hop does
+        chosen[: problem.grid.size] = steps.mesh.free
+    unknowns = _Unknowns(weights, along, actions, np.empty((0, 0)))
+
+    def orders() -> Iterator[Order]:
+        nonlocal unknowns
+        while True:
+            order = order_by(along[-1], per_cell, chosen)
+            unknowns = unknowns._replace(fresh=np.empty((order.widest, len(weights) + 2)))
+            yield order
+            # Where the way is the same in all directions, the coarse field's order is good enough.
+            while not problem.directional:
+                yield order
+
+    Sweeper(table, crew).settle(
+        islice(orders(), _MOST_SWEEPS),
+        lambda sweep, thread: _sweep(table, unknowns, sweep, searches[thread]),
+    )
+    return actions
+
+
+def solve_static(
+    problem: Problem, steps: Steps, weights: np.ndarray, crew: Crew
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each row of weights: the costs and their sum (costs + 1, vertices), and the best steps."""
+    table, arrivals = steps.table, arrivals_of(steps.table)
+    along = np.empty((len(weights), len(problem.costs) + 1, len(table.rows)))
+    crew.map(
+        lambda row: coarse_field(table, arrivals, steps.mesh.free, weights[row], along[row], crew.halt),
+        range(len(weights)),
+    )
+    return along, np.stack(
+        [_refine(problem, steps, *pair, crew) for pair in zip(weights, along, strict=True)]
+    )
+
+
+def weighted_field(problem: Problem, steps: Steps, weights: np.ndarray, crew: Crew) -> np.ndarray:
+    """Each cost along the paths that are best for a weighted sum, then that sum: (costs + 1, vertices)."""
+    return solve_static(
+        problem, steps, tie_breaking_weights(steps, np.asarray(weights, float))[None], crew
+    )[0][0]
