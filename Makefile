@@ -6,7 +6,7 @@ export PATH := $(BIN):$(PATH)
 
 EXAMPLE ?= hiding
 
-.PHONY: run test lint format paper bench clean
+.PHONY: run test lint format paper bench examples clean
 
 run: $(VENV)/.base
 	$(BIN)/budgetsolve run configs/$(EXAMPLE).yaml
@@ -23,6 +23,18 @@ lint: $(VENV)/.dev
 format: $(VENV)/.dev
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
+
+# The paper's figures and convergence tables, in build/paper.
+paper: $(VENV)/.dev
+	$(BIN)/python -m scripts.paper
+
+# Error against time beside other methods, in build/bench.
+bench: $(VENV)/.dev
+	$(BIN)/python -m benchmarks
+
+# The pictures of the worked examples in the docs.
+examples: $(VENV)/.base
+	$(BIN)/python scripts/draw_examples.py docs/images
 
 clean:
 	rm -rf build dist .mypy_cache .pytest_cache .ruff_cache
