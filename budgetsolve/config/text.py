@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from budgetsolve.config import limits
+from budgetsolve.config.limits import FILE_BYTES
 from budgetsolve.errors import InputError
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
@@ -19,18 +19,18 @@ _BYTE_ORDER_MARKS = (
 _EXCERPT_WIDTH = 100
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, max_bytes: int = FILE_BYTES) -> str:
     """A small file's text, with plain newlines."""
     try:
         with open(path, "rb") as file:
-            raw = file.read(limits.FILE_BYTES + 1)
+            raw = file.read(max_bytes + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     if raw.startswith(b"\x89HDF"):
         raise InputError(f"{path} is an HDF5 file, such as a result, and not YAML")
-    if len(raw) > limits.FILE_BYTES:
+    if len(raw) > max_bytes:
         raise InputError(
-            f"{path} is larger than {limits.FILE_BYTES:,} bytes; "
+            f"{path} is larger than {max_bytes:,} bytes; "
             "keep large shapes and tables in files of their own"
         )
     text = _decode(raw)

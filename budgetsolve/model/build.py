@@ -1,0 +1,152 @@
+"""From a validated problem file to the problem as numbers. Nothing here needs numba."""
+
+import hashlib
+import json
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from budgetsolve.config import limits
+from budgetsolve.config.load import Config
+from budgetsolve.config.spec import Spec, budget_nodes
+from budgetsolve.model.checks import check_motion
+from budgetsolve.model.domain import locate
+from budgetsolve.model.draft import Draft
+from budgetsolve.model.grid import Grid
+from budgetsolve.model.medium import SOLID, Medium
+from budgetsolve.model.motion import Motion
+from budgetsolve.model.obstacles import Obstacles
+from budgetsolve.model.plane.buckets import sort_into_buckets
+from budgetsolve.model.plane.rings import NOTHING
+from budgetsolve.model.portrait import Portrait, scenery_of
+from budgetsolve.model.problem import Budget, Problem, SolverOptions
+from budgetsolve.model.program.emit import emit, margins_of
+from budgetsolve.model.program.graph import DIRECTED, TooManyOperationsError, Value, ancestry
+from budgetsolve.model.sight import Sight
+from budgetsolve.model.targets import Targets
+
+
+@dataclass(frozen=True)
+class Model:
+    problem: Problem
+    fingerprint: str  # of all that affects the solved field, the input files' contents included
+    scenery: dict[str, Any]  # for plots, as plain data in the user's coordinates
+    seconds: dict[str, float]
+    warnings: tuple[str, ...]
+    portrait: Portrait
+
+    def sampled(self) -> dict[str, np.ndarray]:
+        """`obstacles`, `visible_<observer>`, `speed` and `rate_<cost>`, at the nodes."""
+        return self.portrait.sampled()
+
+    @cached_property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """For plots, where the problem has them: `solid_edges`, `terrain` and `drift`."""
+        return self.portrait.arrays()
+
+
+def outline(config: Config) -> Grid:
+    """The grid alone, so that one too large can be refused before any work."""
+    return locate(config)[0]
+
+
+def costs_of(spec: Spec) -> tuple[str, ...]:
+    """The primary cost, the budgets in order, then the rest."""
+    return tuple(dict.fromkeys([spec.minimize, *spec.budgets, *spec.costs]))
+
+
+def budgets_of(spec: Spec) -> tuple[Budget, ...]:
+    return tuple(
+        Budget(name, None if isinstance(budget.max, str) else budget.max, budget_nodes(spec, name))
+        for name, budget in spec.budgets.items()
+    )
+
+
+def build(config: Config) -> Model:
+    try:
+        return _build(Draft(config))
+    except TooManyOperationsError:
+        message = f"the expressions and shapes come to more than {limits.OPERATIONS:,} operations"
+        raise config.error((), f"{message}; move the detail into a raster or a polygon") from None
+
+
+def _build(draft: Draft) -> Model:
+    spec, graph = draft.spec, draft.graph
+    obstacles = Obstacles(draft)
+    began = time.perf_counter()
+    sight = Sight(draft, obstacles)
+    for name, observer in spec.observers.items():
+        draft.scope.sights[name] = sight.visible(name, observer)
+    seconds = {"visibility": time.perf_counter() - began}
+
+    barred, corners = obstacles.finish()
+    blocked = barred if draft.regions[SOLID].is_empty else barred | graph.flag(SOLID)
+    for key in draft.config.terms:  # a field that nothing uses may still hold a mistake
+        draft.scope.value(key)
+    motion = Motion(draft, costs_of(spec))
+    check_motion(draft, motion, blocked)
+    targets = Targets(draft, costs_of(spec), blocked, motion.passable())
+    _check_starts(draft, targets)
+
+    rates = motion.rates(barred)
+    problem = Problem(
+        grid=draft.grid,
+        medium=_medium(draft, rates, targets),
+        costs=costs_of(spec),
+        budgets=budgets_of(spec),
+        controls=tuple(spec.controls),
+        target_points=np.ascontiguousarray(targets.points),
+        target_exits=np.ascontiguousarray(targets.point_exits),
+        corners=corners,
+        directional=any(rate.traits & DIRECTED for rate in rates),
+        drifts=bool(motion.drift),
+        solver=SolverOptions(**spec.solver.model_dump(exclude={"visibility"})),
+    )
+    return Model(
+        problem,
+        _fingerprint(draft, problem),
+        scenery_of(draft, targets.scenery),
+        seconds,
+        tuple(dict.fromkeys(draft.warnings)),
+        Portrait(draft, obstacles, motion, blocked),
+    )
+
+
+def _check_starts(draft: Draft, targets: Targets) -> None:
+    for index, trajectory in enumerate(draft.spec.trajectories):
+        key = ("trajectories", index, "from")
+        targets.require_free(key, "start", draft.point(key, trajectory.start)[None])
+
+
+def _medium(draft: Draft, rates: Sequence[Value], targets: Targets) -> Medium:
+    graph, extent = draft.graph, draft.grid.extent
+    margins = margins_of([*rates, *targets.insides])
+    # An observer that no expression asks about leaves no edges for the kernels to cross.
+    needed = {graph.flag(SOLID), *ancestry([*rates, *(toll for row in targets.exits for toll in row)])}
+    regions = [shape if graph.flag(i) in needed else NOTHING for i, shape in enumerate(draft.regions)]
+    x, y, z = (*extent, 0.0, 0.0)[:3]
+    return Medium(
+        extent=(x, y, z),
+        touch=draft.touch,
+        controls=np.array(list(draft.spec.controls.values()), float).reshape(-1, 2),
+        program=emit(graph, len(regions), rates, margins, targets.exits),
+        outlines=sort_into_buckets(regions, extent, draft.touch),
+    )
+
+
+def _fingerprint(draft: Draft, problem: Problem) -> str:
+    """The arrays count too, so that a library that draws or aligns differently is noticed."""
+    settings = draft.config.resolved()
+    for key in ("trajectories", "output", "checkpoint"):
+        del settings[key]
+    digest = hashlib.sha256(json.dumps([settings, problem.grid.nodes, problem.grid.origin]).encode())
+    for part in (*problem.medium.program, *problem.medium.outlines, problem.corners):
+        digest.update(np.ascontiguousarray(part))
+    for path in draft.files:
+        with open(path, "rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()

@@ -1,0 +1,73 @@
+"""Polygons as arrays of edges."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from shapely import Geometry
+
+NOTHING = shapely.Polygon()
+
+
+class Rings(NamedTuple):
+    """Every vertex of a region's rings, with its neighbours. The region is on the left."""
+
+    before: np.ndarray
+    points: np.ndarray
+    after: np.ndarray
+
+    @property
+    def edges(self) -> np.ndarray:
+        return np.hstack([self.points, self.after])
+
+
+def polygons_of(shape: Geometry | np.ndarray) -> np.ndarray:
+    """The polygons in any geometry, without the lines and points that an overlay may leave."""
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    return parts[shapely.area(parts) > 0]
+
+
+def area_of(shape: Geometry) -> Geometry:
+    parts = polygons_of(shape)
+    return shapely.multipolygons(parts) if len(parts) else NOTHING
+
+
+def rings_of(shape: Geometry) -> Rings:
+    rings = shapely.get_rings(shapely.orient_polygons(polygons_of(shape)))
+    coordinates, ring = shapely.get_coordinates(rings, return_index=True)
+    kept = (ring[:-1] == ring[1:]) & (coordinates[:-1] != coordinates[1:]).any(axis=1)
+    points, after, ring = coordinates[:-1][kept], coordinates[1:][kept], ring[:-1][kept]
+    previous = np.arange(len(ring)) - 1
+    first = np.flatnonzero(np.diff(ring, prepend=-1))
+    previous[first] = np.append(first[1:], len(ring))[: len(first)] - 1
+    return Rings(points[previous], points, after)
+
+
+def mitred(shape: Geometry | np.ndarray, distance: float) -> Geometry:
+    """The shape grown, or shrunk, with its corners kept sharp."""
+    return shapely.buffer(shape, distance, join_style="mitre", cap_style="square")
+
+
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def spans(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every pair (i, k) with first[i] <= k < stop[i]."""
+    counts = stop - first
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) + (first + counts - np.cumsum(counts))[owner]
+
+
+def inside_lattice(edges: np.ndarray, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
+    """Whether each point of a rising lattice is in a region, as (y, x), by crossings to its left."""
+    x0, y0, x1, y1 = edges.T
+    edge, row = spans(np.searchsorted(ys, np.minimum(y0, y1)), np.searchsorted(ys, np.maximum(y0, y1)))
+    crossing = x0[edge] + (ys[row] - y0[edge]) / (y1 - y0)[edge] * (x1 - x0)[edge]
+    flips = np.zeros((len(ys), len(xs) + 1), bool)
+    np.logical_xor.at(flips, (row, np.searchsorted(xs, crossing)), True)
+    return np.logical_xor.accumulate(flips, axis=1)[:, :-1]

@@ -1,0 +1,179 @@
+"""Targets and their exit costs."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from shapely import Geometry
+
+from budgetsolve.config.document import Key
+from budgetsolve.config.spec import Target
+from budgetsolve.model.checks import MOST_NODES, compass, described, trial_moves
+from budgetsolve.model.draft import Draft
+from budgetsolve.model.medium import SOLID
+from budgetsolve.model.plane.rings import area_of, mitred, polygons_of
+from budgetsolve.model.program.graph import Value
+from budgetsolve.model.shapes import ball_of, box_of, drawing_of, in_box
+from budgetsolve.model.survey import Moves, lattice_points
+
+_MOST_SAMPLES = 20_000  # of a region's nodes, at which its exit costs are checked
+
+
+class Region(NamedTuple):
+    inside: Value
+    samples: np.ndarray  # points that may be on it, for a region that falls between the nodes
+    outline: Geometry | None = None
+
+
+class Targets:
+    """The targets, each checked to be somewhere that a path can end."""
+
+    def __init__(self, draft: Draft, costs: Sequence[str], blocked: Value, passable: Value) -> None:
+        self._draft, self._costs, self._blocked, self._passable = draft, costs, blocked, passable
+        self.points = np.zeros((0, 3))
+        self.point_exits = np.zeros((0, len(costs)))
+        self.insides: list[Value] = []
+        self.exits: list[list[Value]] = []  # of each region; infinite off it
+        self.scenery: list[dict[str, Any]] = []
+        for index, target in enumerate(draft.spec.targets):
+            self._add(("targets", index, target.kind), target)
+
+    def _add(self, key: Key, target: Target) -> None:
+        draft = self._draft
+        tolls = [
+            draft.scope.of_position((*key[:2], "exit_cost", name))
+            if name in target.exit_cost
+            else draft.graph.constant(0)
+            for name in self._costs
+        ]
+        if target.point is not None:
+            self._add_points(key, draft.point(key, target.point)[None], tolls)
+        elif (region := self._tested_region(key, target)) is not None:
+            self._add_region(key, region, tolls)
+        else:
+            shape, points = drawing_of(draft, key, target)
+            if len(points):
+                self._add_points(key, points, tolls)
+            if not shape.is_empty or not len(points):
+                self._add_region(key, self._drawn_region(shape), tolls)
+
+    def require_free(self, key: Key, role: str, points: np.ndarray) -> None:
+        """Refuse points at which no path can start or end."""
+        draft = self._draft
+
+        def require(holds: np.ndarray, cause: str) -> None:
+            if not holds.all():
+                raise draft.config.error(
+                    key, f"the {role} at {draft.place(points[holds.argmin()])} is {cause}"
+                )
+
+        spans = zip(draft.grid.axes, draft.area.bounds, strict=True)
+        domain = ", ".join(f"{axis} from {low:.10g} to {high:.10g}" for axis, (low, high) in spans)
+        require(draft.in_domain(points), f"outside the domain ({domain})")
+        cause = "inside an obstacle"
+        cause += " or its clearance" * any(
+            part.clearance for part in (draft.spec, *draft.spec.obstacles)
+        )
+        cause += ", or on a cell with no data" * any(
+            not it.blocked.is_empty for it in draft.layers.values()
+        )
+        require(self._holds_beside(~self._blocked, points), cause)
+        require(self._is_free(points), "inside an obstacle: the speed there is 0, or a rate is infinite")
+
+    def _add_points(self, key: Key, points: np.ndarray, tolls: list[Value]) -> None:
+        draft = self._draft
+        self.require_free(key, "target", points)
+        points = np.clip(points, 0, draft.grid.extent)
+        self.points = np.concatenate([self.points, np.pad(points, ((0, 0), (0, 3 - draft.grid.ndim)))])
+        self.point_exits = np.concatenate([self.point_exits, self._tolls_at(key, points, tolls).T])
+        self.scenery += [{"point": point} for point in (points + draft.grid.origin).tolist()]
+
+    def _tested_region(self, key: Key, target: Target) -> Region | None:
+        """The region, unless it is a polygon."""
+        draft = self._draft
+        graph, touch, none = draft.graph, draft.touch, np.zeros((0, draft.grid.ndim))
+        if target.boundary:
+            spans = zip(graph.position, draft.grid.extent, strict=True)
+            return Region(
+                graph.any_of(at.below(touch) | (span - at).below(touch) for at, span in spans), none
+            )
+        if target.where is not None:
+            return Region(draft.scope.of_position(key).as_truth(), none)
+        if (circle := target.circle or target.ball) is not None:
+            centre, radius = ball_of(draft, key, circle)
+            rim = centre + radius * compass(len(centre)) / draft.ground.scale_at(centre)
+            drawn = len(centre) == 2 and not draft.ground.holds_pole(centre, radius)
+            outline = draft.ground.disc(centre, radius) if drawn else None
+            return Region(draft.ground.within(centre, radius, touch), np.vstack([centre, rim]), outline)
+        if target.box is not None and draft.grid.ndim != 2:
+            box = box_of(draft, key, target.box)
+            marks = np.array(list(itertools.product(*np.linspace(*box, 3).T)))
+            return Region(in_box(draft, box + np.array([[-touch], [touch]])), marks)
+        return None
+
+    def _drawn_region(self, shape: Geometry) -> Region:
+        draft = self._draft
+        domain = shapely.box(0, 0, *draft.grid.extent)
+        grown = area_of(mitred(shape, draft.touch).intersection(mitred(domain, max(draft.grid.extent))))
+        reached = grown.intersection(domain)
+        parts = [*polygons_of(reached.difference(draft.regions[SOLID])), *polygons_of(reached)]
+        samples = shapely.get_coordinates([*shapely.point_on_surface(np.array(parts, object)), shape])
+        return Region(draft.add_region(grown), samples, shape if shape.area else grown)
+
+    def _add_region(self, key: Key, region: Region, tolls: list[Value]) -> None:
+        draft = self._draft
+        axes = draft.node_axes(MOST_NODES)
+        on_target, open_to_paths = draft.survey.on_lattice(
+            [region.inside, region.inside & ~self._blocked], axes
+        )
+        samples = np.clip(region.samples, 0, draft.grid.extent)
+        samples = samples[draft.survey.at([region.inside], samples)[0] != 0]
+        if not on_target.any() and not len(samples):
+            cause = "holds no node of the grid" if key[-1] == "where" else "is outside the domain"
+            raise draft.config.error(key, f"this target {cause}")
+        nodes = lattice_points(axes, open_to_paths)
+        samples = np.concatenate([samples, nodes[:: len(nodes) // _MOST_SAMPLES + 1]])
+        samples = samples[self._is_free(samples)]
+        if not len(samples):
+            raise draft.config.error(key, "all of this target is inside an obstacle")
+        self._tolls_at(key, samples, tolls)
+        self.insides.append(region.inside)
+        self.exits.append([region.inside.pick(toll, math.inf) for toll in tolls])
+        if region.outline is None:
+            self.scenery.append({"boundary": True} if key[-1] == "boundary" else {})
+        else:
+            rings = map(shapely.get_coordinates, shapely.get_rings(polygons_of(region.outline)))
+            self.scenery.append({"rings": [(ring + draft.grid.origin).tolist() for ring in rings]})
+
+    def _is_free(self, points: np.ndarray) -> np.ndarray:
+        return self._holds_beside(self._passable & ~self._blocked, points)
+
+    def _holds_beside(self, test: Value, points: np.ndarray) -> np.ndarray:
+        """Whether a test holds for some move from each point. A `where` may hold its own edge."""
+        draft = self._draft
+        holds = np.zeros(len(points), bool)
+        for direction, controls in itertools.islice(zip(*trial_moves(draft.graph), strict=True), 32):
+            if holds.all():
+                break
+            beside = np.clip(points[~holds] + draft.touch / 2 * direction, 0, draft.grid.extent)
+            holds[~holds] = (
+                draft.survey.at([test], beside, Moves(direction[None], controls[None]))[0] != 0
+            )
+        return holds
+
+    def _tolls_at(self, key: Key, points: np.ndarray, tolls: list[Value]) -> np.ndarray:
+        """Exit costs (costs, points), which must be finite, and for a budget not negative."""
+        draft = self._draft
+        found = draft.survey.at(tolls, points)
+        for name, row in zip(self._costs, found, strict=True):
+            budgeted = name in draft.spec.budgets
+            if budgeted:
+                row[(row < 0) & (row > -1e-14)] = 0
+            for index in np.flatnonzero(~np.isfinite(row) | (budgeted & (row < 0))):
+                rule = "an exit cost must be finite" + ", and a budget's from 0 up" * budgeted
+                message = f"this is {described(row[index])} at {draft.place(points[index])}; {rule}"
+                raise draft.config.error((*key[:2], "exit_cost", name), message)
+        return found
