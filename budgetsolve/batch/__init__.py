@@ -1,0 +1,1 @@
+"""Runs as jobs: limits, signals, resuming and sweeps."""

@@ -1,0 +1,122 @@
+"""All that can be checked before any work: the problem, and whether it fits. No compiler is loaded."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from budgetsolve.config.load import Config, config_from, load_config
+from budgetsolve.config.spec import budget_nodes
+from budgetsolve.errors import InputError
+from budgetsolve.model.build import Model, build, outline
+from budgetsolve.model.medium import Medium, Outlines, Program
+from budgetsolve.model.problem import Budget, Problem, SolverOptions
+from budgetsolve.resources import available_disk, available_memory, format_bytes
+from budgetsolve.results.manifest import Workspace
+from budgetsolve.solvers.sizes import stored_bytes, working_bytes
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Config
+
+# The interpreter with its libraries, the checkpoint's backlog, and the blocks being written.
+_PROGRAM_BYTES = 350_000_000
+
+
+@dataclass(frozen=True)
+class Needs:
+    """Estimates, in bytes. The disk's is the peak, when both the checkpoint and the result exist."""
+
+    memory: int
+    disk: int
+    memory_available: int
+    disk_available: int
+
+
+@dataclass(frozen=True)
+class Checked:
+    config: Config
+    model: Model
+    needs: Needs
+
+
+def load(source: Source, overrides: Sequence[str] = ()) -> Config:
+    """A problem from a file or a mapping. Each override is `dotted.key=value`."""
+    if isinstance(source, Config):
+        return config_from(source.resolved(), source.path.parent, overrides) if overrides else source
+    if isinstance(source, Mapping):
+        return config_from(source, overrides=overrides)
+    return load_config(source, overrides)
+
+
+def output_path(config: Config, output: str | os.PathLike[str] | None) -> Path:
+    return Path(config.path.stem + ".h5" if output is None else output)
+
+
+def validate(
+    source: Source, output: str | os.PathLike[str] | None = None, overrides: Sequence[str] = ()
+) -> Checked:
+    """Build a problem without solving it. InputError says what is wrong, or what would not fit."""
+    config = load(source, overrides)
+    path = output_path(config, output)
+    require_room(config, sketch(config), path)
+    model = build(config)
+    return Checked(config, model, require_room(config, model.problem, path))
+
+
+def sketch(config: Config) -> Problem:
+    """The problem's sizes in an empty medium: enough to refuse a huge grid before it is sampled."""
+    spec, nothing = config.spec, np.empty((0, 3))
+    program = Program._make([nothing] * len(Program._fields))
+    outlines = Outlines._make([nothing] * len(Outlines._fields))
+    return Problem(
+        grid=outline(config),
+        medium=Medium((0.0, 0.0, 0.0), 0.0, nothing, program, outlines),
+        costs=tuple(spec.costs),
+        budgets=tuple(Budget(name, None, budget_nodes(spec, name)) for name in spec.budgets),
+        controls=tuple(spec.controls),
+        target_points=nothing,
+        target_exits=nothing,
+        corners=nothing,
+        directional=False,
+        drifts=spec.drift is not None,
+        solver=SolverOptions(**spec.solver.model_dump(exclude={"visibility"})),
+    )
+
+
+def estimate(config: Config, problem: Problem, output: Path) -> Needs:
+    nodes, counts = problem.grid.size, [budget.nodes for budget in problem.budgets]
+    costs = len(problem.costs)
+    fields = 8 * nodes * (costs * (len(counts) + 2) + len(config.spec.observers) + 4)
+    level = 8 * nodes * math.prod(counts[1:])
+    # The paper's schemes march w itself, so it is among what they store.
+    expanded = bool(counts) and config.spec.output.dense and problem.solver.scheme == "fitted"
+    dense = 4 * nodes * math.prod(counts) * expanded
+    workspace = Workspace(output)
+    return Needs(
+        memory=_PROGRAM_BYTES + working_bytes(problem),
+        disk=2 * stored_bytes(problem) + fields + level + dense,
+        memory_available=available_memory(),
+        disk_available=available_disk(workspace.folder) + workspace.size(),
+    )
+
+
+def require_room(config: Config, problem: Problem, output: Path, disk: bool = True) -> Needs:
+    needs = estimate(config, problem, output)
+    size = " x ".join(map(str, [*problem.grid.nodes, *(budget.nodes for budget in problem.budgets)]))
+    keys = " or ".join(["grid.nodes", *(f"budgets.{budget.name}.nodes" for budget in problem.budgets)])
+    if needs.memory > needs.memory_available:
+        raise InputError(
+            f"{config.path}: {size} nodes need about {format_bytes(needs.memory)} of memory, and this "
+            f"job may use {format_bytes(needs.memory_available)}. Lower {keys}, or ask for more memory"
+        )
+    if disk and needs.disk > needs.disk_available:
+        sparse = ", set output.dense=false" if problem.budgets and config.spec.output.dense else ""
+        raise InputError(
+            f"{config.path}: {size} nodes need up to {format_bytes(needs.disk)} of disk space, and "
+            f"{format_bytes(needs.disk_available)} is free for {output}. "
+            f"Lower {keys}{sparse}, make room, or write elsewhere with -o"
+        )
+    return needs
