@@ -1,5 +1,7 @@
 """Finding the result that a query means."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,7 +21,12 @@ def named_or_newest(path: Path | None, unfinished: bool = False) -> Path:
     return path
 
 
-def open_named(path: Path | None, threads: int | None = None) -> "Result":
-    import budgetsolve
+@contextmanager
+def open_named(path: Path | None, threads: int | None = None) -> Iterator["Result"]:
+    """A result to query. On a machine that has not run yet, the first query says that it compiles."""
+    path = named_or_newest(path)
+    from budgetsolve.compiled.watch import watch_compiler
+    from budgetsolve.results.result import open_result
 
-    return budgetsolve.open_result(named_or_newest(path), threads=threads)
+    with watch_compiler(note), open_result(path, threads) as result:
+        yield result

@@ -6,11 +6,15 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from budgetsolve.config.text import read_text
 from budgetsolve.errors import InputError
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 MAX_BYTES = 2**28
 _TITLE_LINES = 100  # how far down the header may be
@@ -54,10 +58,15 @@ def _tidy(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).translate(_SIGNS_AND_SPACES).strip().removeprefix("'")
 
 
-def _split(lines: Sequence[str], delimiter: str) -> "csv._reader":
+def _split(lines: Sequence[str], delimiter: str) -> "Reader":
     if delimiter == " ":
         lines = [line.strip() for line in lines]
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _as_header(line: str, delimiter: str) -> list[str]:
+    # numpy writes its header as a comment.
+    return next(_split([line.lstrip("#")[: csv.field_size_limit()]], delimiter), [])
 
 
 def _find_header(
@@ -69,9 +78,7 @@ def _find_header(
     nearest = (0, list(spellings))
     for index, line in enumerate(lines[:_TITLE_LINES]):
         for delimiter in _DELIMITERS:
-            # numpy writes its header as a comment.
-            cells = next(_split([line.lstrip("#")[: csv.field_size_limit()]], delimiter), [])
-            found = _match([_tidy(cell) for cell in cells], spellings)
+            found = _match([_tidy(cell) for cell in _as_header(line, delimiter)], spellings)
             missing = [name for name, columns in found.items() if not columns]
             if not missing:
                 for name, columns in found.items():
@@ -103,7 +110,7 @@ def _match(cells: list[str], spellings: dict[str, list[str]]) -> dict[str, list[
 
 def _rows(path: Path, lines: list[str], first: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """The header and the rows that hold something, each with the number of its line."""
-    yield first + 1, next(_split([lines[first].lstrip("#")[: csv.field_size_limit()]], delimiter))
+    yield first + 1, _as_header(lines[first], delimiter)
     reader = _split(lines[first + 1 :], delimiter)
     try:
         for row in reader:
