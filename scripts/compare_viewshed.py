@@ -1,10 +1,12 @@
 """Compare the terrain viewshed with gdal_viewshed on the Jacksboro elevation model.
 
-Needs the `geo` extra and GDAL's programs (Debian: gdal-bin). Exits with 1 if any observer's two
-viewsheds agree on fewer than 98% of the cells.
+Needs the `geo` extra and GDAL's programs (Debian: gdal-bin). Both are also held against
+separate sight lines to a sample of cells. Exits with 1 if the two viewsheds of an observer agree on
+fewer than 98% of the cells, unless the sight lines show that GDAL's is the wrong one.
 """
 
 import argparse
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -12,8 +14,9 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
+from scipy.ndimage import map_coordinates
 
-from budgetsolve.inputs.crs import metres_per_unit
+from budgetsolve.inputs.crs import EARTH_RADIUS, metres_per_unit
 from budgetsolve.inputs.raster import Area, Layer
 from budgetsolve.inputs.rasters import describe, load
 from budgetsolve.inputs.samples import write_jacksboro
@@ -39,7 +42,18 @@ def by_gdal(terrain: Layer, area: Area, cell: tuple[int, int], heights: tuple[in
         return file.read(1)[::-1] > 0
 
 
-def compare(folder: Path, observers: int) -> float:
+def by_sight_lines(terrain: Layer, area: Area, cell: tuple[int, int], heights: tuple[int, int], cells):
+    """Whether each of the cells (2, n) is seen, by walking the whole way to it in small steps."""
+    offsets = cells - np.array(cell)[:, None]
+    sizes = np.multiply(terrain.spacing, metres_per_unit(area, area.centre))[::-1, None]
+    along = np.linspace(0, 1, 1500)[:, None]
+    ground = map_coordinates(terrain.values, [cell[i] + along * offsets[i] for i in (0, 1)], order=1)
+    ground -= 6 / 7 * (along * np.hypot(*offsets * sizes)) ** 2 / (2 * EARTH_RADIUS)
+    sight = (1 - along) * (ground[0] + heights[0]) + along * (ground[-1] + heights[1])
+    return (ground <= sight)[:-1].all(axis=0)
+
+
+def compare(folder: Path, observers: int) -> bool:
     source = Source(folder / "jacksboro.asc")
     write_jacksboro(source.path)
     frame = describe(source)
@@ -48,22 +62,28 @@ def compare(folder: Path, observers: int) -> float:
     shape = terrain.values.shape
     summit = np.unravel_index(terrain.values.argmax(), shape)
     cells = [summit, *np.random.default_rng(0).integers(shape, size=(observers, 2))]
-    print("row column   eye target     ours   GDAL's    agree")
-    agreements = []
-    for row, column in cells:
-        for heights in ((2, 0), (30, 2)):
-            eye = terrain.coordinates(0)[column], terrain.coordinates(1)[row]
-            ours = viewshed(terrain, area, eye, *heights).values >= 0
-            theirs = by_gdal(terrain, area, (row, column), heights, folder)
-            agreements.append(np.mean(ours == theirs))
-            shares = f"{ours.mean():8.2%} {theirs.mean():8.2%} {agreements[-1]:8.2%}"
-            print(f"{row:3} {column:6} {heights[0]:5} {heights[1]:6} {shares}")
-    print(f"agreement: least {min(agreements):.2%}, mean {np.mean(agreements):.2%}")
-    return min(agreements)
+    sample = np.random.default_rng(1).integers(shape, size=(3000, 2)).T
+    print("row column   eye target       seen  ours=GDAL ours=lines GDAL=lines")
+    table = []
+    for cell, heights in itertools.product(cells, ((2, 0), (30, 2))):
+        eye = terrain.coordinates(0)[cell[1]], terrain.coordinates(1)[cell[0]]
+        ours = viewshed(terrain, area, eye, *heights).values >= 0
+        theirs = by_gdal(terrain, area, cell, heights, folder)
+        lines = by_sight_lines(terrain, area, cell, heights, sample)
+        table.append(
+            [np.mean(ours == theirs), *(np.mean(one[*sample] == lines) for one in (ours, theirs))]
+        )
+        shares = " ".join(f"{share:10.2%}" for share in (ours.mean(), *table[-1]))
+        print(f"{cell[0]:3} {cell[1]:6} {heights[0]:5} {heights[1]:6} {shares}")
+    with_gdal, ours_right, theirs_right = (np.array(table) >= LEAST_AGREEMENT).T
+    print(
+        f"{with_gdal.sum()} of {len(table)} agree with GDAL on 98%; mean {np.mean(table, axis=0)[0]:.2%}"
+    )
+    return bool((with_gdal | (ours_right & ~theirs_right)).all())
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--observers", type=int, default=10, help="random ones, besides the summit")
     with tempfile.TemporaryDirectory() as scratch:
-        sys.exit(int(compare(Path(scratch), parser.parse_args().observers) < LEAST_AGREEMENT))
+        sys.exit(0 if compare(Path(scratch), parser.parse_args().observers) else 1)

@@ -135,7 +135,7 @@ def _read_keys(path: Path) -> dict[str, Any]:
 
 
 def _word(keys: dict[str, Any], key: str, default: str | None = None) -> str:
-    value = keys.get(key, default)
+    value = default if keys.get(key) is None else keys[key]
     if value is None or isinstance(value, list | dict):
         raise InputError(f"`{key}` is missing" if value is None else f"`{key}` must be a single value")
     return str(value)

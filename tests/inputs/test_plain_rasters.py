@@ -142,6 +142,7 @@ def test_tables_as_people_save_them(saved, text):
     [
         ("1,2,3\n4,5\n", "line 2: 2 values where 3"),
         ("1,2,3\n4,five,6\n", "line 2: 'five' is not a number"),
+        ("#DIV/0!,2,3\n4,5,6\n", "line 1: '#DIV/0!' is not a number"),
         ("1,2\n,\n3,4\n", "line 2: the row is empty"),
         ("1,5;2.5\n3;4\n", "one decimal mark"),
         (",0,1\n0,5,6\n1,7,8\n", "the first cell is empty"),
@@ -174,6 +175,11 @@ def test_any_text_is_read_or_refused(saved, pieces):
         assert "grid.csv" in str(error)
     else:
         assert np.isfinite(layer.values).all()
+
+
+@pytest.mark.parametrize(("text", "doubt"), [("5,6,\n7,8,", "left out"), ("0,1\n5,6", "numbers the")])
+def test_a_guess_about_a_table_comes_with_a_warning(saved, text, doubt):
+    assert doubt in load(saved(text), AREA).warnings[0]
 
 
 def test_pickled_arrays_are_refused(saved):

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,8 @@ def open_table(source: Source) -> Sheet:
     text = read_text(source.path, LARGEST_TEXT)
     if is_esri_grid(text):
         return parse_esri_grid(text, source.path)
-    rows = _split(text)
+    written = _split(text)
+    rows = _without_margins(written)
     for index, row in enumerate(rows):
         if 0 in map(axis_of, row.cells) and sum(map(_is_word, row.cells)) > 1:
             return _from_samples(row.cells, rows[index + 1 :], source.variable)
@@ -35,16 +37,20 @@ def open_table(source: Source) -> Sheet:
                 return _from_samples(["x", "y", "value"], rows[index:], source.variable)
             if source.variable:
                 raise InputError("`variable` picks a column, but no heading names the columns x and y")
-            return _from_block(rows[index:])
+            doubts = _doubts(row, written[index], written[-1])
+            return replace(
+                _from_block(rows[index:]),
+                warnings=tuple(f"{source.path.name}: {doubt}" for doubt in doubts),
+            )
     raise InputError("it holds no rows of numbers")
 
 
 def _split(text: str) -> list[_Row]:
-    """The rows' cells, with decimal points and without the empty margins that spreadsheets add."""
+    """The rows' cells, with decimal points. A spreadsheet's error, such as #DIV/0!, is no comment."""
     lines = [
         (number, line)
         for number, line in enumerate(text.replace("\u2212", "-").split("\n"), 1)
-        if line.strip() and not re.match(r"\s*(#(?!N/A)|sep=)", line)
+        if line.strip() and not re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|sep=)", line)
     ]
     last = next((line for _, line in reversed(lines) if re.search(r"\d", line)), "")
     delimiter = next((mark for mark in ";\t|," if mark in last), None)
@@ -54,13 +60,25 @@ def _split(text: str) -> list[_Row]:
             next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if delimiter else None
         )
         rows.append(_Row(number, [cell.strip() for cell in cells or line.split()]))
-    if delimiter != ",":
-        rows = _with_decimal_points(rows)
-    while rows and not any(rows[-1].cells):
-        rows.pop()
+    return rows if delimiter == "," else _with_decimal_points(rows)
+
+
+def _without_margins(rows: list[_Row]) -> list[_Row]:
+    """Without the empty rows and columns that spreadsheets add around a table."""
+    rows = rows[: max((index + 1 for index, row in enumerate(rows) if any(row.cells)), default=0)]
     used = [column for row in rows for column, cell in enumerate(row.cells) if cell]
     keep = slice(min(used, default=0), max(used, default=0) + 1)
     return [_Row(row.line, row.cells[keep]) for row in rows]
+
+
+def _doubts(first: _Row, first_as_written: _Row, last_as_written: _Row) -> list[str]:
+    """Guesses about a bare block that would stretch or shift it if they were wrong."""
+    doubts = []
+    if first != first_as_written or not any(last_as_written.cells):
+        doubts.append("empty rows or columns at its edge are left out; write nan if they mean no data")
+    if first.cells == [str(column) for column in range(len(first.cells))]:
+        doubts.append(f"line {first.line} is read as values; remove it if it only numbers the columns")
+    return doubts
 
 
 def _with_decimal_points(rows: list[_Row]) -> list[_Row]:
