@@ -20,7 +20,6 @@ from budgetsolve.errors import InfeasibleError, InputError
 from budgetsolve.model.build import Model
 from budgetsolve.model.problem import Problem
 from budgetsolve.paths import polish
-from budgetsolve.paths.refusals import check_start
 from budgetsolve.progress import Progress
 from budgetsolve.results.checkpoint import Checkpoint
 from budgetsolve.results.disk import Maps
@@ -65,15 +64,6 @@ class Run:
                 stage: self.seconds[stage] for stage in (*SOLVING, "checkpoint", "trajectories", "write")
             },
         }
-
-
-def check_trajectories(config: Config, problem: Problem) -> None:
-    """A start that no budget could serve is a mistake, and is best found before the work."""
-    for number, asked in enumerate(config.spec.trajectories):
-        try:
-            check_start(problem, problem.grid.to_local(asked.start))
-        except InputError as error:
-            raise config.error(("trajectories", number, "from"), str(error)) from None
 
 
 def solve_field(problem: Problem, checkpoint: Checkpoint, run: Run) -> Solved:

@@ -113,11 +113,10 @@ class _Job:
         self.crew.check()
 
         from budgetsolve.compiled.watch import watch_compiler
-        from budgetsolve.pipeline import Run, check_trajectories
+        from budgetsolve.pipeline import Run
 
         with watch_compiler(self.progress.note) as compiler:
             run = Run(self.crew, self.progress, compiler, self.began)
-            check_trajectories(self.config, self.model.problem)
             if restart:
                 self.workspace.clear()
             if restart or self._stored_problem() is None:

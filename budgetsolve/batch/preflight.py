@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from budgetsolve.config.load import Config, config_from, load_config
-from budgetsolve.config.spec import budget_nodes
 from budgetsolve.errors import InputError
-from budgetsolve.model.build import Model, build, outline
+from budgetsolve.model.build import Model, budgets_of, build, costs_of, outline
 from budgetsolve.model.medium import Medium, Outlines, Program
-from budgetsolve.model.problem import Budget, Problem, SolverOptions
+from budgetsolve.model.problem import Problem, SolverOptions
 from budgetsolve.resources import available_disk, available_memory, format_bytes
 from budgetsolve.results.manifest import Workspace
 from budgetsolve.solvers.sizes import stored_bytes, working_bytes
@@ -74,8 +73,8 @@ def sketch(config: Config) -> Problem:
     return Problem(
         grid=outline(config),
         medium=Medium((0.0, 0.0, 0.0), 0.0, nothing, program, outlines),
-        costs=tuple(spec.costs),
-        budgets=tuple(Budget(name, None, budget_nodes(spec, name)) for name in spec.budgets),
+        costs=costs_of(spec),
+        budgets=budgets_of(spec),
         controls=tuple(spec.controls),
         target_points=nothing,
         target_exits=nothing,
@@ -89,7 +88,7 @@ def sketch(config: Config) -> Problem:
 def estimate(config: Config, problem: Problem, output: Path) -> Needs:
     nodes, counts = problem.grid.size, [budget.nodes for budget in problem.budgets]
     costs = len(problem.costs)
-    fields = 8 * nodes * (costs * (len(counts) + 2) + len(config.spec.observers) + 4)
+    fields = 8 * nodes * (costs * (costs + 1) + len(config.spec.observers) + 4)
     level = 8 * nodes * math.prod(counts[1:])
     # The paper's schemes march w itself, so it is among what they store.
     expanded = bool(counts) and config.spec.output.dense and problem.solver.scheme == "fitted"

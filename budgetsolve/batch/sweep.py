@@ -47,7 +47,7 @@ def run_task(case: Case, crew: Crew, progress: Progress) -> list[Outcome]:
 
 
 def _jobs_in_memory(cases: Sequence[Case], crew: Crew) -> int:
-    """How many cases fit in memory at once. If none of them even loads, the mistake is in the command."""
+    """How many cases fit in memory at once. If none even loads, the mistake is in the command."""
     counts, errors = [], []
     for case in cases[:: -(len(cases) // _SAMPLE + 1)]:
         crew.check()
@@ -81,7 +81,7 @@ def _announce(case: Case, outcome: Outcome, progress: Progress) -> None:
 
 
 def tabulate(cases: Sequence[Case]) -> list[dict[str, Any]]:
-    """A row for each trajectory of each case so far, or one for a case without any. All have all keys."""
+    """A row for each trajectory of each case so far, or one for a case without. All have all keys."""
     rows = []
     for case in cases:
         outcome = recorded(case)

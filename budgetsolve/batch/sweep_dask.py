@@ -22,7 +22,7 @@ def run_on_dask(
     check: Callable[[], None],
     note: Callable[[str], None],
 ) -> Generator[tuple[Case, Outcome], None, None]:
-    """Outcomes as they come. If `check` raises, cases that have begun run on and the rest are dropped."""
+    """Outcomes as they come. If `check` raises, begun cases run on and the rest are dropped."""
     with _connect(address) as client:
         if not client.nthreads():
             note(f"waiting for workers to join {address}")

@@ -52,7 +52,7 @@ class KernelCache(NullCache):
             rtsys.initialize(target_context)
         return CompileResult._rebuild(target_context, *pickle.loads(payload))
 
-    def save_overload(self, sig: Any, data: CompileResult) -> None:
+    def save_overload(self, sig: Any, data: Any) -> None:
         if not data.library.has_dynamic_globals:  # addresses hold only in this process
             write_entry(self._entry(sig, data.codegen), serialize.dumps(data._reduce()))
 

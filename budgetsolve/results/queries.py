@@ -79,9 +79,9 @@ class Queries:
 
     def weighted_sums(self, start: ArrayLike | None = None, points: int = 50) -> list["Path"]:
         """The paths that are best for `points` weighted sums of the costs: the front's convex parts."""
-        from budgetsolve.paths.weighted_sums import weighted_sums_front
+        from budgetsolve.paths.weighted_sums import weighted_sums
 
-        return weighted_sums_front(self.solution, self.local_start(start), points, self.crew)
+        return weighted_sums(self.solution, self.local_start(start), points, self.crew)
 
     def value(self, start: ArrayLike, budget: BudgetLike = None) -> float:
         """The field's estimate of the least primary cost; inf where no path fits the budget."""
@@ -94,15 +94,17 @@ class Queries:
         limits = self._budget_rows(budgets, len(local))
         inside = np.clip(local, 0, self.problem.medium.extent)
         within = abs(inside - local).max(axis=1) <= self.problem.medium.touch
-        free = within & is_free(self.problem.medium, inside)
-        for rows, where in ((~within, "outside the domain"), (within & ~free, "inside an obstacle")):
+        values = np.full(len(local), np.nan)
+        values[within] = self._values(inside[within], limits[within])
+        blocked = np.isinf(values)
+        blocked[blocked] = ~is_free(self.problem.medium, inside[blocked])
+        values[blocked] = np.nan
+        for rows, where in ((~within, "outside the domain"), (blocked, "inside an obstacle")):
             if rows.any():
                 self._warn(
                     f"no value for {rows.sum()} of {len(rows)} starts, which are {where}; "
                     f"the first is number {rows.argmax() + 1}"
                 )
-        values = np.full(len(local), np.nan)
-        values[free] = self._values(inside[free], limits[free])
         return values
 
     def slice(self, budget: BudgetLike = None) -> np.ndarray:
@@ -155,9 +157,9 @@ class Queries:
         misfits = np.isfinite(optimum[:, 0]) & (spent > budgets * (1 + _ROUNDING)).any(axis=1)
         if misfits.any():
             asked = np.where(misfits[:, None], budgets, 0.0)
-            row, index = np.unravel_index((asked / self._maxima).argmax(), asked.shape)
+            row, index = divmod(int((asked / self._maxima).argmax()), len(self._names))
             enough = budgets[row, index] if budgets[row, index] < np.inf else spent[row, index]
-            raise above_maximum(self.problem, int(index), enough, spent[row, index])
+            raise above_maximum(self.problem, index, enough, spent[row, index])
         return optimum[:, 0]
 
 

@@ -1,0 +1,113 @@
+"""The kernel cache, tried on a copy of the package with two small modules added."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+
+from budgetsolve.compiled import cache
+
+CALLEE = """
+from budgetsolve.compiled.jit import inner
+
+@inner
+def offset():
+    return {}
+"""
+CALLER = """
+from budgetsolve.callee import offset
+from budgetsolve.compiled.jit import kernel
+from budgetsolve.compiled.watch import watch_compiler
+
+@kernel
+def shifted(number):
+    return number + offset()
+
+with watch_compiler(print):
+    print(shifted(40))
+"""
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start a process that calls the kernel."""
+    package = tmp_path / "budgetsolve"
+    shutil.copytree(Path(cache.__file__).parent, package / "compiled")
+    (package / "__init__.py").touch()
+    (package / "callee.py").write_text(CALLEE.format(2))
+    (package / "caller.py").write_text(CALLER)
+
+    def begin(**variables):
+        environment = os.environ | {"BUDGETSOLVE_CACHE": str(tmp_path / "cache")} | variables
+        environment.pop("NUMBA_DISABLE_JIT", None)
+        words = [sys.executable, "-B", "-c", "import budgetsolve.caller"]
+        return subprocess.Popen(words, cwd=tmp_path, env=environment, stdout=subprocess.PIPE, text=True)
+
+    return begin
+
+
+def outcome(process):
+    """Whether it compiled, and what the kernel gave."""
+    lines = process.communicate()[0].splitlines()
+    assert process.returncode == 0
+    return "compiling" in lines[0], int(lines[-1])
+
+
+def test_jobs_share_an_entry_until_a_callee_or_the_processor_changes(start, tmp_path):
+    assert [outcome(job)[1] for job in [start() for _ in range(3)]] == [42] * 3
+    assert len(list((tmp_path / "cache").iterdir())) == 1
+    assert outcome(start()) == (False, 42)
+    assert outcome(start(NUMBA_CPU_NAME="generic")) == (True, 42)
+    (tmp_path / "budgetsolve/callee.py").write_text(CALLEE.format(3))
+    assert outcome(start()) == (True, 43)
+
+
+@pytest.fixture
+def places(tmp_path, monkeypatch):
+    """The chosen folder, and the fallback."""
+    monkeypatch.setenv("BUDGETSOLVE_CACHE", str(tmp_path / "chosen" / "cache"))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    return tmp_path / "chosen" / "cache", tmp_path / f"budgetsolve-{os.getuid()}"
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[:-1], lambda data: data[:-1] + b"!", lambda _: b""]
+)
+def test_a_damaged_entry_is_not_used_and_can_be_replaced(places, damage):
+    cache.write_entry("a.kernel", b"code")
+    entry = places[0] / "a.kernel"
+    entry.write_bytes(damage(entry.read_bytes()))
+    assert cache.read_entry("a.kernel") is None
+    cache.write_entry("a.kernel", b"code")
+    assert cache.read_entry("a.kernel") == b"code"
+
+
+def test_an_unwritable_folder_falls_back_to_a_private_one(places):
+    places[0].parent.write_text("a file, where a folder is needed")
+    cache.write_entry("a.kernel", b"code")
+    assert (places[1] / "a.kernel").exists()
+    assert cache.read_entry("a.kernel") == b"code"
+
+
+def test_a_fallback_that_others_can_write_is_neither_read_nor_written(places):
+    places[0].parent.touch()
+    cache.write_entry("a.kernel", b"code")
+    places[1].chmod(0o777)
+    cache.write_entry("b.kernel", b"code")
+    assert cache.read_entry("a.kernel") is None
+    assert not (places[1] / "b.kernel").exists()
+
+
+def test_only_our_long_unused_entries_are_pruned(places):
+    for name in ("unused.kernel", "used.kernel", "killed.kernel.1f", "notes.txt"):
+        cache.write_entry(name, b"code")
+    for entry in places[0].iterdir():
+        os.utime(entry, (time.time() - 2 * cache.STALE_SECONDS,) * 2)
+    cache.read_entry("used.kernel")
+    cache.write_entry("new.kernel", b"code")
+    assert {entry.name for entry in places[0].iterdir()} == {"used.kernel", "new.kernel", "notes.txt"}
