@@ -121,6 +121,8 @@ def _syntax_error(source: Source, error: yaml.MarkedYAMLError) -> InputError:
     line = text.rfind("\n", 0, index) + 1
     if tab := re.compile(r"[ -]*\t").match(text, line):
         return source.error(tab.end() - 1, "YAML does not allow a tab here; indent with spaces")
+    if "nesting" in problem:  # the scanner reads ahead, and may meet its own limit first
+        return source.error(index, f"this is nested more than {limits.NESTING} deep")
     if "flow" in context and "node" not in context:
         closing = "]" if "sequence" in context else "}"
         return source.error(opened, f"this is not closed by `{closing}`, or a comma is missing in it")
@@ -212,7 +214,8 @@ class _Composer:
             raise self.source.error(index, f"this is nested more than {limits.NESTING} deep")
 
     def fill_mapping(self, node: Node, depth: int) -> None:
-        node.value, merged = {}, []
+        node.value = {}
+        merged: list[Node] = []
         for event in self.members():
             index = event.start_mark.index
             if not isinstance(event, yaml.ScalarEvent):

@@ -12,9 +12,10 @@ from pydantic import ValidationError
 from budgetsolve.config.document import Key, Node, Source, parse, read_document
 from budgetsolve.config.explain import explain
 from budgetsolve.config.expressions import Term
-from budgetsolve.config.names import parse_all
+from budgetsolve.config.names import names_in, parse_all
 from budgetsolve.config.overrides import apply_override
 from budgetsolve.config.spec import Spec
+from budgetsolve.config.text import nearest
 from budgetsolve.errors import InputError
 
 
@@ -66,10 +67,25 @@ def _validate(root: Node, path: Path, overrides: Sequence[str]) -> Config:
         raise root.error(
             (), f"this is a ROS map; name it in a problem, as `obstacles: [map: {path.name}]`"
         )
+    written = root
     for override in overrides:
         root = apply_override(root, override)
     try:
         spec = Spec.model_validate(root.data)
     except ValidationError as failure:
         raise explain(failure, root) from None
-    return Config(spec, path, parse_all(spec, root), root)
+    config = Config(spec, path, parse_all(spec, root), root)
+    _refuse_misspelt_names(config, written.data if overrides else {})
+    return config
+
+
+def _refuse_misspelt_names(config: Config, written: dict[str, Any]) -> None:
+    """An override that just misses the name of a parameter or a field would change nothing."""
+    used = {name for term in config.terms.values() for name in names_in(term)}
+    used |= {observer.terrain or "" for observer in config.spec.observers.values()}
+    for section in ("parameters", "fields"):
+        known = written[section] if isinstance(written.get(section), dict) else {}
+        for name in getattr(config.spec, section):
+            if name not in known and name not in used and (meant := nearest(name, known)):
+                message = f"no expression uses `{name}`; did you mean `{meant}`?"
+                raise config.document.error((section, name), message, at_key=True)

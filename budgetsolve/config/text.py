@@ -87,12 +87,18 @@ def _columns(character: str) -> int:
     return 2 if unicodedata.east_asian_width(character) in "WF" else 1
 
 
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that this one may be a slip for."""
+    by_case = {name.casefold(): name for name in known}
+    close = difflib.get_close_matches(word.casefold()[:100], by_case, n=1)
+    return by_case[close[0]] if close else None
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or else all of them."""
-    by_case = {name.casefold(): name for name in known}
-    if close := difflib.get_close_matches(word.casefold()[:100], by_case, n=1):
-        return f"; did you mean `{by_case[close[0]]}`?"
-    if not by_case:
+    names = list(known)
+    if meant := nearest(word, names):
+        return f"; did you mean `{meant}`?"
+    if not names:
         return "; none is defined"
-    names = list(by_case.values())
     return f"; choose from {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}"

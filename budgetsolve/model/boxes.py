@@ -7,6 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from budgetsolve.config import limits
+from budgetsolve.model.program.graph import TooManyOperationsError
+
+_OPERATIONS_PER_AXIS = 8  # two faces: a constant, a test, a margin and an `and` for each
+
 
 def watertight(boxes: Sequence[np.ndarray], extent: Sequence[float], touch: float) -> list[np.ndarray]:
     """The boxes shrunk by `touch`, and plugs for the slits that this opens between them."""
@@ -14,7 +19,7 @@ def watertight(boxes: Sequence[np.ndarray], extent: Sequence[float], touch: floa
         return []
     solid = np.array(boxes)
     thin = np.ptp(solid, axis=1, keepdims=True) < 4 * touch
-    solid = np.where(thin, solid.mean(axis=1, keepdims=True) + [[-2 * touch], [2 * touch]], solid)
+    solid = np.where(thin, solid.mean(axis=1, keepdims=True) + np.array([[-2], [2]]) * touch, solid)
     # Three boxes that meet along a line leave a tube between the plugs of their faces.
     plugs = _plugs(solid, touch)
     solid = np.concatenate([solid, plugs, _plugs(plugs, touch)])
@@ -30,16 +35,19 @@ def watertight(boxes: Sequence[np.ndarray], extent: Sequence[float], touch: floa
 
 def _plugs(boxes: np.ndarray, touch: float) -> np.ndarray:
     """Where two boxes meet, by a face or an edge, without overlapping."""
-    one, other = np.triu_indices(len(boxes), 1)
-    low, high = np.maximum(boxes[one, 0], boxes[other, 0]), np.minimum(boxes[one, 1], boxes[other, 1])
-    flat = high - low <= 2 * touch
-    meet = (high - low >= -touch).all(axis=1) & flat.any(axis=1)
-    low, high, flat = low[meet], high[meet], flat[meet]
-    return np.unique(np.stack([low - 3 * touch * flat, high + 3 * touch * flat], axis=1), axis=0)
+    if len(boxes) * boxes.shape[-1] * _OPERATIONS_PER_AXIS > limits.OPERATIONS:
+        raise TooManyOperationsError
+    plugs = [boxes[:0]]
+    for index, box in enumerate(boxes):
+        low, high = np.maximum(box[0], boxes[:index, 0]), np.minimum(box[1], boxes[:index, 1])
+        flat = high - low <= 2 * touch
+        meet = (high - low >= -touch).all(axis=1) & flat.any(axis=1)
+        plugs.append(np.stack([low - 3 * touch * flat, high + 3 * touch * flat], axis=1)[meet])
+    return np.unique(np.concatenate(plugs), axis=0)
 
 
 def shadow_planes(box: np.ndarray, eye: np.ndarray) -> list[tuple[np.ndarray, float]]:
-    """The half-spaces `normal . point > level` that meet in a box and its shadow. None if it holds the eye."""
+    """The half-spaces `normal . point > level` that meet in a box and its shadow."""
     axes = np.eye(len(eye))
     faces = [
         (sign * axes[i], sign * box[end, i]) for i in range(len(eye)) for end, sign in ((0, 1), (1, -1))

@@ -145,7 +145,7 @@ def _fingerprint(draft: Draft, problem: Problem) -> str:
         del settings[key]
     digest = hashlib.sha256(json.dumps([settings, problem.grid.nodes, problem.grid.origin]).encode())
     for part in (*problem.medium.program, *problem.medium.outlines, problem.corners):
-        digest.update(np.ascontiguousarray(part))
+        digest.update(np.ravel(part).data)
     for path in draft.files:
         with open(path, "rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())

@@ -73,7 +73,8 @@ class Draft:
         return self.grid.to_local(given)[: self.grid.ndim]
 
     def in_domain(self, points: np.ndarray) -> np.ndarray:
-        return ((points >= -self.touch) & (points <= np.add(self.grid.extent, self.touch))).all(axis=-1)
+        within = (points >= -self.touch) & (points <= np.add(self.grid.extent, self.touch))
+        return np.asarray(within.all(axis=-1))
 
     def place(self, point: np.ndarray) -> str:
         """A local point in the user's words."""

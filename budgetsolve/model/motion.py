@@ -14,7 +14,7 @@ from budgetsolve.model.drift import (
     unit_vector,
 )
 from budgetsolve.model.medium import Op
-from budgetsolve.model.program.graph import DIRECTED, HEADED, Value
+from budgetsolve.model.program.graph import DIRECTED, FLAT_IN_PLACES, HEADED, Value
 
 # Below this share of its own speed, a vehicle that stems a drift is taken to stand still.
 _STANDSTILL = 1e-9
@@ -124,4 +124,7 @@ class Motion:
 
 
 def _positive(value: Value) -> Value:
-    return value.graph.constant(1) if value.bounds[0] > 0 else value.graph.constant(0).below(value)
+    if value.bounds[0] > 0:
+        return value.graph.constant(1)
+    # A speed that is cut off at 0 makes a wall with no comparison of its own to mark it.
+    return value > 0 if value.traits & FLAT_IN_PLACES else value.graph.constant(0).below(value)

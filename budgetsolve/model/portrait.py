@@ -18,7 +18,7 @@ class Portrait:
         self._draft, self._obstacles, self._motion, self._blocked = draft, obstacles, motion, blocked
 
     def sampled(self) -> dict[str, np.ndarray]:
-        """Fields on the grid. Speeds and rates are for travel along x at full controls, without drift."""
+        """At the nodes. Speeds and rates are for travel along x at full controls, without drift."""
         draft, motion = self._draft, self._motion
         masks = {"obstacles": self._blocked}
         masks |= {f"visible_{name}": seen & ~self._blocked for name, seen in draft.scope.sights.items()}

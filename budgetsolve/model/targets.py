@@ -75,7 +75,7 @@ class Targets:
         require(draft.in_domain(points), f"outside the domain ({domain})")
         cause = "inside an obstacle"
         cause += " or its clearance" * any(
-            part.clearance for part in (draft.spec, *draft.spec.obstacles)
+            [draft.spec.clearance, *(o.clearance for o in draft.spec.obstacles)]
         )
         cause += ", or on a cell with no data" * any(
             not it.blocked.is_empty for it in draft.layers.values()
@@ -110,7 +110,7 @@ class Targets:
             return Region(draft.ground.within(centre, radius, touch), np.vstack([centre, rim]), outline)
         if target.box is not None and draft.grid.ndim != 2:
             box = box_of(draft, key, target.box)
-            marks = np.array(list(itertools.product(*np.linspace(*box, 3).T)))
+            marks = np.array(list(itertools.product(*np.linspace(box[0], box[1], 3).T)))
             return Region(in_box(draft, box + np.array([[-touch], [touch]])), marks)
         return None
 

@@ -66,7 +66,7 @@ def spans(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def inside_lattice(edges: np.ndarray, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
     """Whether each point of a rising lattice is in a region, as (y, x), by crossings to its left."""
     x0, y0, x1, y1 = edges.T
-    edge, row = spans(np.searchsorted(ys, np.minimum(y0, y1)), np.searchsorted(ys, np.maximum(y0, y1)))
+    edge, row = spans(*np.searchsorted(ys, np.sort([y0, y1], axis=0)))
     crossing = x0[edge] + (ys[row] - y0[edge]) / (y1 - y0)[edge] * (x1 - x0)[edge]
     flips = np.zeros((len(ys), len(xs) + 1), bool)
     np.logical_xor.at(flips, (row, np.searchsorted(xs, crossing)), True)

@@ -24,7 +24,8 @@ from budgetsolve.model.plane.rings import (
 )
 
 # Lengths, in multiples of `touch`.
-_PLUG = 10  # half the side of the square that closes a pinch
+_NECK = 3.3  # shrinking can part a shape where it is narrower than this
+_PLUG = 6  # half the side of the square that closes a pinch
 _SEAL = 16  # how far a wall on the boundary is carried past it
 _NUDGE = 4  # from a corner to the point that stands for it
 _SLIVER = 1e4  # the least outline of a thin part that is a wall, and not the tip of a corner
@@ -84,10 +85,10 @@ def build_solid(shapes: Sequence[Geometry], extent: Sequence[float], touch: floa
     beyond = np.hstack([sides(bounds[:, :2])[:, :2], sides(bounds[:, 2:])[:, 2:]])
     seals = shapely.box(*np.where(beyond, outer, bounds).T)
 
-    sealed = shapely.union_all([shapely.make_valid(joined), *seals]) if len(seals) else joined
-    region = mitred(area_of(sealed), -touch)
+    sealed = area_of(shapely.union_all([shapely.make_valid(joined), *seals]))
+    region = shapely.buffer(sealed, -touch, join_style="mitre", mitre_limit=_NECK / 2.2)
     if pinched.any():
-        region = area_of(region.union(_plugs(Rings(*(part[pinched] for part in rings)), touch)))
+        region = area_of(region.union(_plugs(rings.points[pinched], sealed, region, touch)))
     corners = _corners(Rings(*(part[~on_side & ~pinched] for part in rings)), touch)
     shapely.prepare(region)
     within = ((corners > 0) & (corners < extent)).all(axis=1)
@@ -96,21 +97,16 @@ def build_solid(shapes: Sequence[Geometry], extent: Sequence[float], touch: floa
 
 def _near_other_edges(rings: Rings, touch: float) -> np.ndarray:
     tree = shapely.STRtree(shapely.linestrings(rings.edges.reshape(-1, 2, 2)))
-    vertex, _ = tree.query(shapely.points(rings.points), "dwithin", touch)
+    vertex, _ = tree.query(shapely.points(rings.points), "dwithin", _NECK * touch)
     return np.bincount(vertex, minlength=len(rings.points)) > 2
 
 
-def _plugs(rings: Rings, touch: float) -> Geometry:
-    """A square on each vertex, and a spine out to where the tip of a sharp one has shrunk back."""
-    centres = np.unique(rings.points, axis=0)
-    squares = shapely.box(*(centres - _PLUG * touch).T, *(centres + _PLUG * touch).T)
-    back, forth = unit(rings.before - rings.points), unit(rings.after - rings.points)
-    half_sine = np.linalg.norm(back - forth, axis=1) / 2
-    sharp = (cross(forth, back) > 0) & (half_sine < 2 / _PLUG)
-    reach = 2 * touch / np.maximum(half_sine[sharp, None], 1 / _SLIVER)
-    tips = rings.points[sharp]
-    spines = shapely.linestrings(np.stack([tips, tips + reach * unit((back + forth)[sharp])], axis=1))
-    return shapely.union_all([*squares, *mitred(spines, touch / 4)])
+def _plugs(pinches: np.ndarray, whole: Geometry, shrunk: Geometry, touch: float) -> Geometry:
+    """A square on each pinch, and the sharp tips that have shrunk back from it."""
+    squares = shapely.box(*(pinches - _PLUG * touch).T, *(pinches + _PLUG * touch).T)
+    lost = polygons_of(whole.difference(shapely.buffer(shrunk, 2 * touch, quad_segs=1)))
+    tips = lost[np.unique(shapely.STRtree(lost).query(squares, "intersects")[1])]
+    return shapely.union_all([*squares, *shapely.buffer(shapely.boundary(tips), 3 * touch, quad_segs=1)])
 
 
 def _corners(rings: Rings, touch: float) -> np.ndarray:

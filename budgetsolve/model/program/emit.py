@@ -39,15 +39,12 @@ def margins_of(values: Iterable[Value]) -> list[Value]:
 
 def _difference(comparison: Value) -> Value:
     left, right = comparison.operands
-    if comparison.op != Op.EQUAL and _may_tie(comparison):
-        return left - right + (_TIE_BREAK if comparison.op == Op.LESS else -_TIE_BREAK)
+    if (left.traits | right.traits) & FLAT_IN_PLACES:
+        excess = (left - right).through(Op.ABS) if comparison.op == Op.EQUAL else left - right
+        return excess + (_TIE_BREAK if comparison.op == Op.LESS else -_TIE_BREAK)
     # One order for both `a < b` and `b < a`, with a constant last, since `a - 0` costs nothing.
     left, right = sorted((left, right), key=lambda value: (value.number is not None, value.index))
     return left - right
-
-
-def _may_tie(comparison: Value) -> bool:
-    return any(operand.traits & FLAT_IN_PLACES for operand in comparison.operands)
 
 
 def emit(

@@ -181,7 +181,7 @@ class Graph:
         return self._node(op, operands, detail, _traits(op, operands, detail), bounds, truth)
 
     def substitute(self, value: Value, changes: Mapping[Value, Value], quiet: bool = False) -> Value:
-        """A value with some leaves replaced. If `quiet`, the comparisons that change lose their margins."""
+        """A value with some leaves replaced. If `quiet`, comparisons that change have no margins."""
         new = dict(changes)
         for node in ancestry([value]):
             if any(operand in new for operand in node.operands):
@@ -224,6 +224,10 @@ def _negated(value: Value) -> Value | None:
     return None
 
 
+def _is_shifted_input(value: Value) -> bool:
+    return value.op == Op.ADD and value.operands[0].op == INPUT and value.operands[1].number is not None
+
+
 def _simplified(op: int, operands: tuple[Value, ...]) -> Value | None:
     """An equal value that needs fewer instructions. A commutative op has its constant last."""
     first, last = operands[0], operands[-1]
@@ -236,6 +240,9 @@ def _simplified(op: int, operands: tuple[Value, ...]) -> Value | None:
         return None if positive is None else positive.pick(last, operands[1])
     if op in (Op.ADD, Op.SUBTRACT) and last.number == 0:
         return first
+    if op in (Op.ADD, Op.SUBTRACT) and last.number is not None and _is_shifted_input(first):
+        # `x - c` then keeps all the digits of the local position, however far off the origin is.
+        return first.operands[0] + first.operands[1].through(Op(op), last)
     if op in (Op.MULTIPLY, Op.DIVIDE) and last.number == 1:
         return first
     if op == Op.MULTIPLY and last.number == 0 and first.finite:

@@ -12,7 +12,7 @@ ARRAY_FORM: dict[int, Callable[..., np.ndarray]] = {
     Op.SUBTRACT: np.subtract,
     Op.MULTIPLY: np.multiply,
     Op.DIVIDE: np.divide,
-    Op.WHERE: lambda a, b, c: np.where(a != 0, b, c),
+    Op.WHERE: np.where,
     Op.LESS: lambda a, b: np.less(a, b).astype(float),
     Op.LESS_EQUAL: lambda a, b: np.less_equal(a, b).astype(float),
     Op.EQUAL: lambda a, b: np.equal(a, b).astype(float),
