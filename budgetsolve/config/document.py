@@ -67,6 +67,8 @@ class Node:
         self, key: Key, message: str, offset: int | None = None, at_key: bool = False
     ) -> InputError:
         """An error at a value below this one, at a character of it, or at its key."""
+        if not key and isinstance(self.value, dict):  # about the whole file, so no line is to blame
+            return InputError(f"{self.source.name}: {message}")
         node, label = self, self
         for part in key:
             if isinstance(node.value, dict) and part in node.value:
@@ -96,7 +98,8 @@ def dotted(key: Key) -> str:
 
 
 def read_document(path: Path) -> Node:
-    return parse(Source(str(path), read_text(path)))
+    # YAML pasted from a web page often has no-break spaces, which look right and are not.
+    return parse(Source(str(path), read_text(path).replace("\u00a0", " ")))
 
 
 def read_value(text: str) -> Any:

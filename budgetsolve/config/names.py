@@ -30,11 +30,12 @@ FUNCTIONS = {
 
 def parse_all(spec: Spec, root: Node) -> dict[Key, Term]:
     """Every expression by its key, checked. Fields come first, each after those that it uses."""
+    _check_size(spec, root)
     _check_definitions(spec, root)
     _check_references(spec, root)
     values = dict.fromkeys([*spec.fields, *spec.parameters, *spec.controls])
     values |= dict.fromkeys([*COORDINATES, *HEADINGS, *CONSTANTS])
-    terms, characters = {}, 0
+    terms = {}
     for key, expression in _expressions(spec):
         if not isinstance(expression, str):
             terms[key] = Term("number", repr(expression), 0)
@@ -44,10 +45,6 @@ def parse_all(spec: Spec, root: Node) -> dict[Key, Term]:
             _check_term(terms[key], spec, values)
         except ExpressionError as error:
             raise root.error(key, str(error), error.offset) from None
-        characters += len(expression)
-        if characters > limits.ALL_EXPRESSION_CHARACTERS:
-            limit = f"{limits.ALL_EXPRESSION_CHARACTERS:,} characters"
-            raise root.error(key, f"the expressions up to here are longer than {limit} in all")
     return {key: terms[key] for key in _field_order(terms, root)} | terms
 
 
@@ -65,6 +62,18 @@ def _expressions(spec: Spec) -> Iterator[tuple[Key, float | str]]:
         found["targets", index, "where"] = target.where
         found |= {("targets", index, "exit_cost", name): toll for name, toll in target.exit_cost.items()}
     return ((key, value) for key, value in found.items() if isinstance(value, float | str))
+
+
+def _check_size(spec: Spec, root: Node) -> None:
+    characters = 0
+    for count, (key, expression) in enumerate(_expressions(spec)):
+        characters += len(str(expression))
+        if count >= limits.EXPRESSIONS or characters > limits.ALL_EXPRESSION_CHARACTERS:
+            raise root.error(
+                key,
+                f"a problem may have {limits.EXPRESSIONS:,} expressions, of "
+                f"{limits.ALL_EXPRESSION_CHARACTERS:,} characters in all; move the detail into a raster",
+            )
 
 
 def _check_definitions(spec: Spec, root: Node) -> None:

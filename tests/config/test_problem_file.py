@@ -160,6 +160,7 @@ def test_the_caret_allows_for_other_scripts_earlier_in_the_file(refusal):
         lambda text: text.encode("cp1252"),
         lambda text: text.replace("\n", "\r\n").encode(),
         lambda text: text.replace("\n", "\r").encode(),
+        lambda text: text.replace(" ", "\u00a0").encode(),
         lambda text: f"---\n{text}...\n".encode(),
     ],
 )
@@ -191,12 +192,13 @@ def _alias_bomb():
         (CLEAN + "fields: {a: a}", "a -> a"),
         (CLEAN + "#" * 3_000_000, "larger than"),
         (CLEAN + "---\n" + CLEAN, "second document"),
+        (CLEAN + "fields:\n" + "".join(f"  f{n}: x\n" for n in range(6000)), "5,000 expressions"),
         ("", "empty"),
         ("- 1\n- 2", "not a problem file"),
         ("image: a.pgm\nresolution: 1", "ROS map"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", "not a text file"),
     ],
-    ids=range(20),
+    ids=range(21),
 )
 def test_files_beyond_the_limits_are_refused(refusal, text, cause):
     message = refusal(text)

@@ -147,6 +147,14 @@ def test_a_map_gives_the_domain_with_nodes_on_its_cells_corners(model_of, price,
     assert model_of(**keys).fingerprint != model.fingerprint
 
 
+@pytest.mark.parametrize("ndim", [1, 2, 3])
+def test_cells_with_no_data_block(model_of, price, tmp_path, ndim):
+    np.save(tmp_path / "a.npy", np.broadcast_to([1, 1, np.nan, 1, 1], (5,) * ndim))
+    model = model_of(ndim, tmp_path, fields={"a": {"file": "a.npy"}}, speed="a")
+    start, near, past = (x * np.eye(ndim)[0] for x in (0, 0.375, 0.376))
+    assert price(model, start, [near, past]).tolist() == [pytest.approx(0.375), np.inf]
+
+
 def test_a_polygon_with_its_corners_out_of_order_is_refused(model_of):
     with pytest.raises(InputError, match="crosses or touches itself"):
         model_of(obstacles=[{"polygon": [[0.2, 0.2], [0.4, 0.4], [0.4, 0.2], [0.2, 0.4]]}])
