@@ -22,5 +22,5 @@ targets:
   - point: [1, 1]
 trajectories:
   - {from: [0.1, 0.1], budget: 1x}    # the least exposed path
-  - {from: [0.1, 0.1], budget: 1.05x}
+  - {from: [0.1, 0.1], budget: 4.15}
   - {from: [0.1, 0.1], budget: 6}     # slack: the shortest path

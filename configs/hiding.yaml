@@ -17,11 +17,11 @@ costs:
   fuel: {per_time: 1}
 minimize: exposure
 budgets:
-  fuel: {max: 2.2, nodes: 301}
+  fuel: {max: 2, nodes: 301}
 targets:
   - point: [1, 1]
 trajectories:
   - {from: [0.1, 0.1], budget: 1x}
+  - {from: [0.1, 0.1], budget: 1.32}
   - {from: [0.1, 0.1], budget: 1.4}
-  - {from: [0.1, 0.1], budget: 1.55}
-  - {from: [0.1, 0.1], budget: 2.2}
+  - {from: [0.1, 0.1], budget: 2}    # slack

@@ -1,17 +1,16 @@
 # The shortest path that hides from an enemy and stays in a friend's sight: two budgets at once.
 #
 # Section 4.8 of Kumar and Vladimirsky. The paper gives no coordinates for its obstacles or its
-# observers: these are our own, placed so that the shortest path exceeds both budgets.
+# observers: these are our own, placed so that both budgets bind.
 domain: {x: [0, 1], y: [0, 1]}
 grid: {nodes: [101, 101]}
 obstacles:
-  - box: {x: [0.12, 0.34], y: [0.54, 0.68]}
-  - box: {x: [0.22, 0.40], y: [0.34, 0.42]}
-  - box: {x: [0.36, 0.56], y: [0.78, 0.88]}
-  - box: {x: [0.68, 0.78], y: [0.22, 0.28]}
+  - box: {x: [0.24, 0.36], y: [0.05, 0.13]}
+  - box: {x: [0.80, 0.92], y: [0.45, 0.55]}
+  - box: {x: [0.14, 0.28], y: [0.68, 0.80]}
 observers:
-  enemy: {at: [0.8, 0.35]}
-  friend: {at: [0.1, 0.8]}
+  enemy: {at: [0.7, 0.25]}
+  friend: {at: [0.2, 0]}
 costs:
   length: {per_length: 1}
   exposure: {per_time: "where(visible(enemy), 10, 1)"}
@@ -23,5 +22,5 @@ budgets:
 targets:
   - point: [1, 1]
 trajectories:
-  - {from: [0.1, 0.1], budget: {exposure: 11, unseen: 9}}
-  - {from: [0.1, 0.1], budget: {exposure: 10, unseen: 5}}
+  - {from: [0.1, 0.1], budget: {exposure: 11, unseen: 9}}    # spends all of both
+  - {from: [0.1, 0.1], budget: {exposure: 10, unseen: 9}}
