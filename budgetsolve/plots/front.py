@@ -39,6 +39,9 @@ def draw_front(axes: Axes, result: Result, front: Front, chosen: Sequence[Path])
     else:
         names = free
         paint(axes, levels[0], levels[1], values, primary)
+        # A front's ends may lie far beyond the budgets' maxima, where there is no surface.
+        xlim, ylim = (level[[0, -1]] + 0.03 * np.ptp(level) * np.array([-1, 1]) for level in levels)
+        axes.set(xlim=xlim, ylim=ylim)
 
     def spots(paths: Sequence[Path]) -> list[list[float]]:
         return [[path.costs[name] for path in paths] for name in names]
@@ -57,19 +60,18 @@ def draw_front(axes: Axes, result: Result, front: Front, chosen: Sequence[Path])
         xlabel=names[0], ylabel=names[1], title=f"Pareto front from ({place}){limits_text(front.fixed)}"
     )
     axes.locator_params(nbins=6)
-    axes.legend(loc="upper right")
+    axes.legend(loc="best")
 
 
 def _estimate(result: Result, front: Front, free: list[str]) -> tuple[list[np.ndarray], np.ndarray]:
     """Levels of the free budgets that span the front, and w at them, the first varying fastest."""
-    levels = []
-    for budget in result.problem.budgets:
-        if budget.name in free:
-            most = budget.maximum or 1
-            spent = [path.costs[budget.name] for path in front.paths]
-            margin = 0.06 * (np.ptp(spent) or most)
-            low, high = max(min(spent) - margin, 0), min(max(spent) + margin, most)
-            levels.append(np.linspace(min(low, high), high, _SAMPLES[len(free)]))
+    maxima = np.array([budget.maximum for budget in result.problem.budgets if budget.name in free])
+    spent = np.array([[path.costs[name] for name in free] for path in front.paths])
+    covered = (spent <= maxima).all(axis=1)
+    spent = spent[covered] if covered.any() else np.array([0 * maxima, maxima])
+    margin = 0.06 * np.where(np.ptp(spent, axis=0) > 0, np.ptp(spent, axis=0), maxima)
+    low, high = np.maximum(spent.min(axis=0) - margin, 0), np.minimum(spent.max(axis=0) + margin, maxima)
+    levels = list(np.linspace(low, high, _SAMPLES[len(free)]).T)
     columns = front.fixed | dict(zip(free, np.meshgrid(*levels), strict=True))
     budgets = np.stack(np.broadcast_arrays(*(columns[b.name] for b in result.problem.budgets)), axis=-1)
     rows = budgets.reshape(-1, budgets.shape[-1])

@@ -10,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LightSource, to_rgba
 from matplotlib.patches import Patch
+from scipy.ndimage import gaussian_filter
 
 from budgetsolve.plots.style import HALO, INK, SEEN, SOLID
 from budgetsolve.results.result import Result
@@ -76,11 +77,12 @@ def draw_sight(axes: Axes, plane: Plane) -> list[Artist]:
     for (name, place), hatch in zip(observers.items(), hatches, strict=False):
         seen = plane.cut(result.field(f"visible_{name}"))
         colour = to_rgba(SEEN, 0.45) if on_terrain else to_rgba(INK, 0.08 if hatch else 0.2)
-        marked = seen if on_terrain else 1 - seen
+        # A slight blur straightens the staircase of the nodes, and keeps a shadow one node wide.
+        marked = gaussian_filter(seen if on_terrain else 1 - seen, 0.7)
         area = axes.contourf(
             plane.x, plane.y, marked, [0.5, 2], colors=[colour], hatches=[hatch], zorder=3
         )
-        area.set(edgecolor=to_rgba(INK, 0.3), linewidth=0)
+        area.set(edgecolor=to_rgba(INK, 0.3), linewidth=0 if on_terrain else 0.7)
         label = f"seen by {name}" if on_terrain else f"hidden from {name}"
         keys.append(Patch(facecolor=colour, edgecolor=to_rgba(INK, 0.3), hatch=hatch, label=label))
         _draw_observer(axes, plane, name, plane.near(place)[:2])
