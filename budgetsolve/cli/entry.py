@@ -75,18 +75,19 @@ def execute(words: Sequence[str]) -> int:
         return StoppedError.exit_status
     except BrokenPipeError:
         return 1  # the reader has left, as `head` does, so there is nobody to tell
+    except BudgetsolveError as error:
+        note(str(error) if isinstance(error, StoppedError) else f"error: {error}")
+        return error.exit_status
     except Exception as error:
         if os.environ.get("BUDGETSOLVE_DEBUG"):
             raise
         note(_explain(error))
-        return error.exit_status if isinstance(error, BudgetsolveError) else 1
+        return 1
     return status or 0
 
 
 def _explain(error: Exception) -> str:
-    if isinstance(error, StoppedError):
-        return str(error)
-    if isinstance(error, BudgetsolveError | OSError):
+    if isinstance(error, OSError):
         return f"error: {error}"
     if isinstance(error, MemoryError):
         return "error: out of memory. `budgetsolve validate` estimates what a problem needs"
