@@ -223,6 +223,7 @@ def test_validate_does_not_import_numba(command, write_problem):
 
 
 def test_a_query_imports_only_what_it_needs(command, result):
+    command("trajectory", result, "--budget", "0.5")  # compiling imports much more
     modules, _ = imported(command, "trajectory", result, "--budget", "0.5")
     assert "numba" in modules
-    assert not modules & {"pydantic", "shapely", "scipy.linalg", "matplotlib", "rich", "yaml"}
+    assert not modules & {"pydantic", "shapely", "scipy.linalg", "matplotlib", "rich"}

@@ -56,7 +56,9 @@ def test_two_budgets_give_a_surface(drawn):
     _, front = drawn(View(start=(0.3, 0.5), points=4), costs=COSTS, budgets=budgets).axes
     assert (front.get_xlabel(), front.get_ylabel()) == ("length", "wear")
     surface = front.collections[0].get_array()
-    assert (surface.min(), surface.max()) == pytest.approx((0.7, 1.8), rel=0.05)
+    assert surface.mask[0, 0]
+    assert surface[60, 60] == pytest.approx(1.8, rel=0.05)
+    assert line(front, "paths")[[0, -1]] == pytest.approx(np.array([[0.3, 0.45], [0.7, 1.05]]))
 
 
 def test_one_dimension_is_drawn_against_the_budget(drawn):
