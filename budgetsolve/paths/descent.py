@@ -18,7 +18,6 @@ from budgetsolve.paths.walls import Survey
 _MOST_ROUNDS = 80
 _CORRECTIONS = 4
 _NEGLIGIBLE = 2e-6  # a round that gains less than this share of the objective has failed
-_SHRINK = 3.0
 
 
 class Descent:
@@ -42,15 +41,16 @@ class Descent:
 
     def run(self, widest: float, narrowest: float) -> None:
         """Move vertices by distances between these shares of their spacing."""
-        share, streak = widest, 0
+        share, streak, best = widest, 0, 0.0
         for _ in range(_MOST_ROUNDS):
             gain = self._round(share)
-            if gain > max(_NEGLIGIBLE, 0.01 * share**2):
+            best = max(best, gain)
+            if gain > max(_NEGLIGIBLE, 0.01 * share**2, 0.15 * best):
                 streak += 1
-                if streak == 3:
-                    share, streak = min(2 * share, widest), 0
+                if streak % 3 == 0:
+                    share = min(2 * share, widest)
             else:
-                share, streak = share / _SHRINK, 0
+                share, streak, best = share / (3 if best > _NEGLIGIBLE else 5), 0, 0.0
                 if share < narrowest:
                     return
 

@@ -4,7 +4,7 @@ Each point is the best path for some budgets, so non-convex parts and jumps come
 The work here is in choosing the budgets.
 """
 
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +19,7 @@ from budgetsolve.paths.refusals import over_budget
 if TYPE_CHECKING:
     from budgetsolve.solvers.solution import Solution
 
+_BATCH = 16  # routes that are traced together
 _SAME = 1e-6  # costs that differ by less than this share are equal
 _NARROWEST = 2e-3  # of the budgets' range: a gap in a curve that is not searched further
 _PLASTIC = 1.324717957244746  # its powers spread points evenly over a square, however many are taken
@@ -43,7 +44,12 @@ class _Front:
 
     def search(self, rows: np.ndarray) -> None:
         """Find the best path for each row of free budgets."""
-        found = self._crew.map(self.planner.closest, map(self.with_free, rows))
+        planner, budgets = self.planner, np.array([self.with_free(row) for row in rows])
+        batches = self._crew.split(
+            lambda low, high: planner.traces(budgets[low:high]), len(rows), _BATCH
+        )
+        traced = zip(budgets, chain(*batches), strict=True)
+        found = self._crew.map(lambda pair: planner.closest_from(*pair), traced)
         for free, priced in zip(rows, found, strict=True):
             self.tried.append((free, self.spent(priced)))
             self.add(priced)
@@ -99,7 +105,8 @@ def _find_ends(front: _Front, crew: Crew) -> tuple[np.ndarray, np.ndarray]:
         low[column] = front.spent(frugal)[column]
         front.add(frugal)
     # Of the paths that spend the least, these are the ones that cost the least.
-    front.search(np.where(np.eye(len(low), dtype=bool), low, np.inf))
+    if len(low):
+        front.search(np.where(np.eye(len(low), dtype=bool), low, np.inf))
     high = np.max([front.spent(priced) for priced in front.paths], axis=0)
     return low, np.minimum(high, planner.maxima[front.free])
 
@@ -146,7 +153,7 @@ def _fill_surface(front: _Front, low: np.ndarray, high: np.ndarray, points: int)
         if not any((spent <= row).all() and (row <= budgets).all() for budgets, spent in front.tried)
     )
     while len(front.paths) < points and len(front.tried) < 2 * points:
-        batch = list(islice(fresh, min(8, points - len(front.paths))))
+        batch = list(islice(fresh, min(_BATCH, points - len(front.paths))))
         if not batch:
             break
         front.search(np.array(batch))

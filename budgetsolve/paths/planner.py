@@ -1,6 +1,5 @@
 """The best path from a start: the field proposes routes, the polish perfects them, true costs decide."""
 
-from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -10,15 +9,15 @@ from budgetsolve.compiled.crew import Crew
 from budgetsolve.model.problem import Route
 from budgetsolve.paths.path import Path, to_path
 from budgetsolve.paths.polish import polish, squeeze
-from budgetsolve.paths.pricing import Goal, Priced, Pricer, lengths_of
+from budgetsolve.paths.pricing import Goal, Priced, Pricer
 from budgetsolve.paths.refusals import above_maximum, check_start, over_budget, unreachable
-from budgetsolve.paths.seeds import Seen, direct_routes, from_aside
+from budgetsolve.paths.seeds import Contest, direct_routes, from_aside, on_ridge
 
 if TYPE_CHECKING:
     from budgetsolve.solvers.solution import Solution
 
-# A static field's estimate of a cost is trusted to be within this factor of the polished cost.
-_DOUBT = 1.08
+_DOUBT = 1.05  # a field's estimate is trusted to be within this factor of the polished cost
+_ACCURATE = 1.003  # a path this close to the field's estimate is taken to be on the right route
 
 
 class Planner:
@@ -38,14 +37,19 @@ class Planner:
     def optimum(self, cost: int) -> Priced:
         """The path with the least of one cost, whatever it takes of the others."""
         if cost not in self._optima:
-            trace = partial(self._solution.trace_static, cost=cost)
-            routes, traced = list(self._direct), trace(self.start)
-            if traced is not None:
-                routes += [traced, *from_aside(self.problem, traced, trace)]
-            best = self._best_of(routes, Goal.least(self.problem, cost))
-            if best is None:
+            trace, estimates = (
+                partial(self._solution.trace_static, cost=cost),
+                self._solution.static_costs,
+            )
+            contest = Contest(self.problem, Goal.least(self.problem, cost))
+            contest.enter([*self._direct, trace(self.start)])
+            if not contest.fits or on_ridge(
+                self.problem, self.start, lambda at: estimates(at)[:, cost, cost]
+            ):
+                contest.enter(from_aside(self.problem, self.start, trace))
+            if contest.best is None:
                 raise unreachable(self.problem, self.start)
-            self._optima[cost] = best
+            self._optima[cost] = contest.best
         return self._optima[cost]
 
     def spent(self, priced: Priced) -> np.ndarray:
@@ -92,44 +96,61 @@ class Planner:
         starts = np.tile(self.start, (len(budgets), 1))
         return self._solution.values(starts, np.minimum(budgets, self.maxima), Crew(1))
 
+    def traces(self, budgets: np.ndarray) -> list[Route | None]:
+        """A rough route for each row of budgets that the field calls feasible. Rows share the work."""
+        routes: list[Route | None] = [None] * len(budgets)
+        rows = np.flatnonzero(self.estimate(budgets) < np.inf)
+        if len(rows):
+            traced = self._solution.trace_many(self.start, np.minimum(budgets[rows], self.maxima))
+            for row, route in zip(rows, traced, strict=True):
+                routes[row] = route
+        return routes
+
     def closest(self, budgets: np.ndarray) -> Priced:
         """The best path within the budgets; if there is none, the one that overspends least."""
-        goal = Goal.least(self.problem, 0, budgets)
+        contest = Contest(self.problem, Goal.least(self.problem, 0, budgets))
         unconstrained = self._estimates[0, self._budgeted]
-        nearly_slack = not (np.isfinite(unconstrained) & (unconstrained > _DOUBT * budgets)).any()
-        if (nearly_slack or (budgets > self.maxima).any()) and goal.fits(self.optimum(0)):
+        slack = not (np.isfinite(unconstrained) & (unconstrained > budgets)).any()
+        if (slack or (budgets > self.maxima).any()) and contest.goal.fits(self.optimum(0)):
             return self.optimum(0)
-        routes = [*self._direct, *self._traces(np.minimum(budgets, self.maxima))]
-        if nearly_slack:
-            routes.append(self.optimum(0).route)
-        best = self._best_of(routes, goal)
+        contest.enter([*self._direct, *self.traces(budgets[None])])
+        held = np.minimum(budgets, self.maxima)
+        if on_ridge(self.problem, self.start, partial(self._values_at, held)):
+            contest.enter(
+                from_aside(self.problem, self.start, partial(self._solution.trace, budgets=held))
+            )
+        if slack:
+            contest.enter([self.optimum(0).route])
+        return self._second_guess(contest, budgets, _ACCURATE)
+
+    def closest_from(self, budgets: np.ndarray, route: Route | None) -> Priced:
+        """`closest` for one of many budgets, which cover for each other, given its trace."""
+        contest = Contest(self.problem, Goal.least(self.problem, 0, budgets))
+        contest.enter([*self._direct, route])
+        return self._second_guess(contest, budgets, _DOUBT)
+
+    def _second_guess(self, contest: Contest, budgets: np.ndarray, trust: float) -> Priced:
+        """Try other routes if the best costs over `trust` times the estimate, or a jump is near."""
+        step = np.clip(max(self.problem.grid.spacing) / max(self.problem.grid.extent), 0.01, 0.03)
+        nearby = budgets * (1 + step * np.array([[0], [-1], [1], [3]]))
+        value, below, above, _ = self.estimate(nearby).tolist()
+        jump_ahead = value - above > 1.5 * (below - value) + (_ACCURATE - 1) * abs(value)
+        if not contest.fits or jump_ahead or contest.paid > value + (trust - 1) * abs(value):
+            contest.enter(self.traces(nearby[1 : 3 if above < np.inf else 4]))
         # Feasibility at the edge is for the least-budget paths to decide, not for the grid.
         for cost in range(1, self._budgeted.stop):
-            tight = budgets[cost - 1] < _DOUBT * self._estimates[cost, cost]
-            if best is None or tight or not goal.fits(best):
-                frugal = self.optimum(cost)
-                if best is None or goal.rank(frugal) < goal.rank(best):
-                    best = min(polish(self.problem, frugal.route, goal), frugal, key=goal.rank)
-        assert best is not None
-        return best if goal.fits(best) else squeeze(self.problem, best, goal)
+            least, paid = self._estimates[cost, cost], self._estimates[cost, 0]
+            tight = budgets[cost - 1] < _DOUBT * least and contest.paid > paid - (_DOUBT - 1) / 4 * abs(
+                paid
+            )
+            if tight or not contest.fits:
+                contest.challenge(self.optimum(cost))
+        if contest.best is None:
+            return self.optimum(0)
+        return contest.best if contest.fits else squeeze(self.problem, contest.best, contest.goal)
 
-    def _traces(self, budgets: np.ndarray) -> Iterator[Route]:
-        trace, doubt = self._solution.trace, 0.02
-        route = trace(self.start, budgets)
-        if route is not None:
-            yield route
-            yield from from_aside(self.problem, route, lambda aside: trace(aside, budgets))
-            cells = lengths_of(route.points).sum() / max(self.problem.grid.spacing)
-            doubt = 1 / np.clip(cells, 20, 100)
-        for factor in (1 - doubt, 1 + doubt):
-            route = trace(self.start, np.minimum(budgets * factor, self.maxima))
-            if route is not None:
-                yield route
-
-    def _best_of(self, routes: Iterable[Route], goal: Goal) -> Priced | None:
-        seen = Seen(self.problem)
-        polished = (polish(self.problem, route, goal) for route in routes if seen.add(route))
-        return min((priced for priced in polished if priced.legal), key=goal.rank, default=None)
+    def _values_at(self, budgets: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        return self._solution.values(starts, np.tile(budgets, (len(starts), 1)), Crew(1))
 
 
 def best_path(solution: "Solution", start: np.ndarray, budgets: np.ndarray) -> Path:

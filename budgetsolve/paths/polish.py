@@ -14,6 +14,7 @@ from budgetsolve.paths.walls import Survey, survey_for
 _COARSE_LOSS = 1e-2
 _FINE_LOSS = 6e-5
 _SETTLED = 1e-4  # halving the segments again would gain a quarter of what it gained last
+_TRUST = 1e-4  # how far a pricer may be off before the search is repeated with a finer one
 _MOST_LEVELS = 8
 _MOST_VERTICES = 1500
 _LONGEST_DEGREES = 0.5  # on a sphere, so that a segment is as good as a great circle
@@ -21,17 +22,24 @@ _LONGEST_DEGREES = 0.5  # on a sphere, so that a segment is as good as a great c
 
 def polish(problem: Problem, route: Route, goal: Goal) -> Priced:
     """The best route found near a legal one. It exceeds the goal's limits only if all near it do."""
-    pricer, final = Pricer.working(problem), Pricer.final(problem)
-    rough = pricer.price(route)
-    length = float(lengths_of(route.points).sum())
-    if not rough.legal or length == 0:
+    final, length = Pricer.final(problem), float(lengths_of(route.points).sum())
+    if length == 0:
         return final.price(route)
-    survey = _survey(problem, length)
-    best = _refine(pricer, goal, survey, rough)
-    finished = _finish(final, goal, survey, best.route)
-    if goal.fits(finished):
-        return finished
-    return min(finished, _finish(final, goal, survey, route), key=goal.rank)
+    survey, found = _survey(problem, length), []
+    # A search exploits whatever its pricer misses, so a finer pricer has the last word.
+    for pricer in (Pricer.quick(problem), Pricer.working(problem), final):
+        rough = pricer.price(route)
+        if not rough.legal:
+            break
+        best = _refine(pricer, goal, survey, rough)
+        checked = final.price(best.route)
+        found.append(_finish(final, goal, survey, checked))
+        trust = _TRUST if len(found) == 1 else 10 * _TRUST
+        if (abs(checked.costs - best.costs) <= trust * abs(best.costs)).all():
+            break
+    if not any(map(goal.fits, found)):
+        found.append(_finish(final, goal, survey, final.price(route)))
+    return min(found, key=goal.rank)
 
 
 def squeeze(problem: Problem, priced: Priced, goal: Goal) -> Priced:
@@ -69,19 +77,24 @@ def _refine(pricer: Pricer, goal: Goal, survey: Survey, rough: Priced) -> Priced
         merit = Merit.around(goal, meshed)
         descent = Descent(pricer, merit, survey, meshed)
         descent.run(0.3 if level < 2 else 0.1, 1e-3)
-        latest, prices, loss = descent.priced, np.clip(descent.prices, 0.1, 1e3), _FINE_LOSS
+        latest, prices = descent.priced, np.clip(descent.prices, 0.1, 1e3)
+        # Where the front is very steep, a last digit of the budget is worth many of the objective.
+        steepness = np.clip(prices.max() / 10, 1, 5)
+        loss = _FINE_LOSS * steepness
         best = min(best, latest, key=goal.rank)
         now = goal.rank(latest)
-        if _settled(before, now, len(thinned.route.points)) and level > bool(now[0]):
+        if _settled(before, now, steepness * max(1, len(thinned.route.points) / 50)) and level > bool(
+            now[0]
+        ):
             break
         before = now
     return _tidy(pricer, goal, survey, best, prices)
 
 
-def _settled(before: tuple[float, float], now: tuple[float, float], vertices: int) -> bool:
+def _settled(before: tuple[float, float], now: tuple[float, float], leniency: float) -> bool:
     if now[0] or before[0]:
         return now[0] > 0.8 * before[0]
-    return before[1] - now[1] <= _SETTLED * max(1, vertices / 50) * abs(now[1])
+    return before[1] - now[1] <= _SETTLED * leniency * abs(now[1])
 
 
 def _mesh(pricer: Pricer, survey: Survey, priced: Priced, level: int) -> Priced:
@@ -119,11 +132,11 @@ def _nudge(pricer: Pricer, goal: Goal, survey: Survey, priced: Priced) -> Priced
     return descent.priced
 
 
-def _finish(pricer: Pricer, goal: Goal, survey: Survey, route: Route) -> Priced:
+def _finish(pricer: Pricer, goal: Goal, survey: Survey, priced: Priced) -> Priced:
     """Make a route's price beyond doubt, and mend the small overspending that this may reveal."""
     if pricer.problem.grid.spherical:
-        route = split(route, np.ceil(lengths_of(route.points) / _LONGEST_DEGREES))
-    priced = pricer.price(route)
+        pieces = np.ceil(lengths_of(priced.route.points) / _LONGEST_DEGREES)
+        priced = pricer.price(split(priced.route, pieces))
     if not priced.legal:
         return priced
     priced = clear_of_seams(pricer, priced, survey.off_seam)

@@ -66,8 +66,13 @@ class Pricer:
     tolerance: float
 
     @classmethod
+    def quick(cls, problem: Problem) -> "Pricer":
+        """Trusts the integrator to find by itself where a rate needs more samples."""
+        return cls(problem, max(2 * min(problem.grid.spacing), max(problem.grid.extent) / 12), 1e-6)
+
+    @classmethod
     def working(cls, problem: Problem) -> "Pricer":
-        """For comparing routes: at least one sample in every cell."""
+        """Takes at least one sample in every cell."""
         return cls(problem, 2 * min(problem.grid.spacing), 1e-6)
 
     @classmethod

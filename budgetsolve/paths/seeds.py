@@ -4,15 +4,17 @@ The field picks a route only to within its own error. Where two routes are nearl
 nearly fits, the other shows up in a trace from a little to the side or with a slightly other budget.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from budgetsolve.model.problem import Problem, Route
-from budgetsolve.paths.pricing import Pricer, lengths_of
+from budgetsolve.paths.polish import polish
+from budgetsolve.paths.pricing import Goal, Priced, Pricer, lengths_of
 
 _SAMPLES = np.linspace(0, 1, 33)
 _ASIDE = 1.5  # cells
+_CREASE = 0.1  # a change of slope by this share of the slope
 
 
 def _resampled(route: Route) -> np.ndarray:
@@ -20,44 +22,78 @@ def _resampled(route: Route) -> np.ndarray:
     return np.column_stack([np.interp(_SAMPLES * along[-1], along, axis) for axis in route.points.T])
 
 
-class Seen:
-    """The routes tried so far."""
+class Contest:
+    """The best of the routes entered, once polished."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._cell = max(problem.grid.spacing)
-        self._routes: list[tuple[int, np.ndarray]] = []
+    def __init__(self, problem: Problem, goal: Goal) -> None:
+        self.goal = goal
+        self.best: Priced | None = None
+        self._problem = problem
+        self._seen: list[tuple[int, np.ndarray]] = []
 
-    def add(self, route: Route) -> bool:
+    @property
+    def fits(self) -> bool:
+        return self.best is not None and self.goal.fits(self.best)
+
+    @property
+    def paid(self) -> float:
+        return np.inf if self.best is None else self.goal.rank(self.best)[1]
+
+    def enter(self, routes: Iterable[Route | None]) -> None:
+        for route in routes:
+            if route is not None and self._is_new(route):
+                self._consider(polish(self._problem, route, self.goal))
+
+    def challenge(self, priced: Priced) -> None:
+        """Enter a finished path if it is better as it stands, however like the others it looks."""
+        if self._consider(priced):
+            self._consider(polish(self._problem, priced.route, self.goal))
+
+    def _consider(self, priced: Priced) -> bool:
+        better = priced.legal and (
+            self.best is None or self.goal.rank(priced) < self.goal.rank(self.best)
+        )
+        if better:
+            self.best = priced
+        return better
+
+    def _is_new(self, route: Route) -> bool:
         """Whether a route differs from all before it by more than the polish would move it."""
         points = _resampled(route)
         length = lengths_of(points).sum()
-        near = min(max(2 * _ASIDE * self._cell, 0.03 * length), 0.15 * length)
-        for target, other in self._routes:
+        near = min(max(2 * _ASIDE * max(self._problem.grid.spacing), 0.03 * length), 0.15 * length)
+        for target, other in self._seen:
             if target == route.target and np.linalg.norm(points - other, axis=1).max() <= near:
                 return False
-        self._routes.append((route.target, points))
+        self._seen.append((route.target, points))
         return True
 
 
+def _beside(problem: Problem, start: np.ndarray) -> np.ndarray:
+    """A point to each side of the start along each axis: all those ahead, then all those behind."""
+    steps = _ASIDE * np.eye(3)[: problem.grid.ndim] * np.array(problem.grid.spacing)[:, None]
+    return np.clip(start + np.vstack([steps, -steps]), 0, problem.medium.extent)
+
+
+def on_ridge(problem: Problem, start: np.ndarray, values: Callable[[np.ndarray], np.ndarray]) -> bool:
+    """Whether a field has a crease at the start, as it has where two routes are equally good."""
+    found = values(np.vstack([start, _beside(problem, start)]))
+    with np.errstate(invalid="ignore"):
+        rises = (found[1:] - found[0]).reshape(2, -1)
+    rises = rises[:, np.isfinite(rises).all(axis=0)]
+    return bool((rises.sum(axis=0) < -_CREASE * abs(rises).max(initial=0)).any())
+
+
 def from_aside(
-    problem: Problem, route: Route, trace: Callable[[np.ndarray], Route | None]
+    problem: Problem, start: np.ndarray, trace: Callable[[np.ndarray], Route | None]
 ) -> Iterator[Route]:
-    """Routes that step to either side of a route's start, and are traced from there."""
-    grid, start, pricer = problem.grid, route.points[0], Pricer.working(problem)
-    heading = _resampled(route)[2] - start
-    if not heading.any():
-        return
-    across = np.linalg.svd(heading[None, : grid.ndim])[2][1:]
-    for direction in (*across, *-across):
-        aside = start.copy()
-        aside[: grid.ndim] += _ASIDE * direction * grid.spacing
-        aside = np.clip(aside, 0, problem.medium.extent)
-        if pricer.legs(start[None], aside[None], route.controls[:1])[0, 0] == np.inf:
-            continue
-        onward = trace(aside)
-        if onward is not None:
-            controls = np.vstack([route.controls[:1], onward.controls])
-            yield Route(np.vstack([start, onward.points]), controls, onward.target)
+    """Routes that step aside from the start, and are traced from there."""
+    pricer, controls = Pricer.working(problem), problem.medium.controls[None, :, 1]
+    for aside in _beside(problem, start):
+        if pricer.legs(start[None], aside[None], controls)[0, 0] < np.inf and (onward := trace(aside)):
+            yield Route(
+                np.vstack([start, onward.points]), np.vstack([controls, onward.controls]), onward.target
+            )
 
 
 def direct_routes(problem: Problem, start: np.ndarray) -> Iterator[Route]:
