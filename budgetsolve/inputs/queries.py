@@ -32,12 +32,14 @@ def read_queries(path: Path, axes: Sequence[str], budgets: Sequence[str]) -> np.
     The columns may come in any order, among others. Titles above the header, blank rows and rows
     that start with # are passed over.
     """
-    names = [*axes, *budgets]
     lines = io.StringIO(read_text(path, MAX_BYTES), newline=None).readlines()
     first, delimiter, columns = _find_header(path, lines, axes, budgets)
-    rows = dict(_rows(path, lines, first, delimiter))
-    header = rows.pop(first + 1)
-    rows = {line: row for line, row in rows.items() if row != header}  # files joined end to end
+    header = _as_header(lines[first], delimiter)
+    if (plain := _plain_table(lines[first + 1 :], delimiter, len(header))) is not None:
+        return plain[:, columns]
+    # The header comes again where files were joined end to end.
+    rows = {line: row for line, row in _rows(path, lines, first, delimiter) if row != header}
+    names = [*axes, *budgets]
     width = max(index for index, cell in enumerate(header) if cell.strip()) + 1
     for line, row in rows.items():
         if len(row) != width:
@@ -52,6 +54,17 @@ def read_queries(path: Path, axes: Sequence[str], budgets: Sequence[str]) -> np.
         place, name = f"{path}:{list(rows)[index // len(names)]}", names[index % len(names)]
         raise InputError(f"{place}: {name} {_fault(_tidy(cells[index]), marks)}")
     return table
+
+
+def _plain_table(lines: list[str], delimiter: str, width: int) -> np.ndarray | None:
+    """A table of nothing but plain, finite numbers, which numpy reads several times faster."""
+    if delimiter == ";" or not lines or not lines[0].strip():
+        return None
+    try:
+        table = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return table if table.shape[1] == width and np.isfinite(table).all() else None
 
 
 def _tidy(cell: str) -> str:
@@ -109,8 +122,7 @@ def _match(cells: list[str], spellings: dict[str, list[str]]) -> dict[str, list[
 
 
 def _rows(path: Path, lines: list[str], first: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The header and the rows that hold something, each with the number of its line."""
-    yield first + 1, _as_header(lines[first], delimiter)
+    """The rows below the header that hold something, each with the number of its line."""
     reader = _split(lines[first + 1 :], delimiter)
     try:
         for row in reader:
