@@ -1,0 +1,76 @@
+"""Run the benchmarks, and report in Markdown. Run them alone: other work spoils every figure."""
+
+import os
+import platform
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import click
+
+from benchmarks import accuracy, scaling, throughput, two_budgets
+from benchmarks.curves import draw_curves
+from benchmarks.measure import THREADS, Bench, Finding, processor
+from budgetsolve import BudgetsolveError
+
+BENCHMARKS: dict[str, Callable[[Bench], Iterable[Finding]]] = {
+    "algorithm1": accuracy.against_algorithm1,
+    "weighted-sums": accuracy.against_weighted_sums,
+    "dijkstra": accuracy.against_dijkstra,
+    "algorithm3": two_budgets.against_algorithm3,
+    "static": accuracy.against_fast_marching,
+    "usual-grids": accuracy.usual_grids,
+    "threads": scaling.threads,
+    "growth": scaling.growth,
+    "whole-run": scaling.whole_run,
+    "queries": scaling.queries,
+    "updates": throughput.updates,
+    "vectorised": throughput.vectorised,
+    "two-budget-memory": two_budgets.memory,
+    "largest": scaling.largest,
+    "checkpoints": scaling.checkpoints,
+    "compiling": scaling.compiling,
+}
+NAMES = (*BENCHMARKS, "curves")
+_VERDICTS = {True: "yes", False: "**no**", None: ""}
+
+
+def _findings(bench: Bench, name: str) -> Iterator[Finding]:
+    try:
+        yield from BENCHMARKS[name](bench)
+    except BudgetsolveError as error:  # too little memory or disk for one must not lose the rest
+        yield Finding(name, "", "failed", False, " ".join(str(error).split()))
+
+
+def _report(bench: Bench, names: tuple[str, ...], folder: Path) -> Iterator[str]:
+    machine = processor().get("model name", platform.machine())
+    yield f"{machine}, {os.cpu_count()} cores, Python {platform.python_version()}."
+    yield f"budgetsolve runs on {THREADS} threads unless stated; scikit-fmm and Dijkstra run on one."
+    if bench.quick:
+        yield "These are tiny grids and single runs: the figures mean nothing."
+    yield "\n| Against | Goal | Measured | Holds | Details |\n|---|---|---|---|---|"
+    for name in names:
+        for what, goal, measured, holds, details in _findings(bench, name) if name in BENCHMARKS else ():
+            yield f"| {what} | {goal} | {measured} | {_VERDICTS[holds]} | {details} |"
+    if "curves" in names:
+        yield "\n" + draw_curves(bench, folder / "error_against_time.png")
+
+
+@click.command(epilog=f"NAMES: {', '.join(NAMES)}. The default is all.")
+@click.argument("names", nargs=-1, type=click.Choice(NAMES), metavar="[NAMES]...")
+@click.option("--quick", is_flag=True, help="Tiny grids and single runs, to try the benchmark itself.")
+@click.option(
+    "-o", "--output", "folder", type=click.Path(file_okay=False, path_type=Path), default="build/bench",
+    show_default=True, help="For the report, the picture and, meanwhile, some 10 GB of results.",
+)  # fmt: skip
+def main(names: tuple[str, ...], quick: bool, folder: Path) -> None:
+    """Measure budgetsolve against its goals and its peers."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder) as scratch, (folder / "report.md").open("w") as report:
+        for line in _report(Bench(quick, Path(scratch)), names or NAMES, folder):
+            print(line, flush=True)
+            print(line, file=report, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,45 @@
+"""Weighted sums through scikit-fmm: second-order fast marching, on one thread."""
+
+import numpy as np
+import skfmm
+from scipy.ndimage import map_coordinates
+
+from benchmarks.exact import Case, Queries
+
+# The prices of length. The front is vertical at the least budget, so they span several decades.
+PRICES = np.concatenate([[0], np.geomspace(0.05, 30, 31)])
+
+_START_RADIUS = 0.06  # about the best for the catenary, of those from 0.005 to 0.08
+
+
+def weighted_field(case: Case, nodes: int, price: float) -> np.ndarray:
+    """The least of cost + price * length, as (y, x).
+
+    Marching from a point would be of first order only. So it starts from a small contour around the
+    target, inside which straight paths are as good as the best.
+    """
+    line = np.linspace(0, 1, nodes)
+    x, y = line[None, :], line[:, None]
+    rate, at_target = case.rate_at(x, y) + price + 0 * x, case.rate_at(*case.target) + price
+    straight = np.hypot(x - case.target[0], y - case.target[1]) * (rate + at_target) / 2
+    contour = max(_START_RADIUS, 2 * line[1]) * at_target
+    marched = skfmm.travel_time(straight - contour, 1 / rate, dx=1 / (nodes - 1), order=2)
+    return np.where(straight > contour, marched + contour, straight)
+
+
+def weighted_fields(case: Case, nodes: int) -> list[np.ndarray]:
+    return [weighted_field(case, nodes, price) for price in PRICES]
+
+
+def read_field(field: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """By cubic splines, so that reading adds no error of its own."""
+    return map_coordinates(field, starts.T[::-1] * (len(field) - 1), order=3, mode="nearest")
+
+
+def lagrangian_bounds(fields: list[np.ndarray], queries: Queries) -> np.ndarray:
+    """The best bound on w that the weighted sums give. It is exact where the front is convex."""
+    bounds = [
+        read_field(field, queries.starts) - price * queries.budgets
+        for field, price in zip(fields, PRICES, strict=True)
+    ]
+    return np.max(bounds, axis=0)

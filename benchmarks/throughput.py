@@ -1,0 +1,82 @@
+"""How fast the marches update, and whether the loop over the last budget is vectorised."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numba
+import numpy as np
+
+import budgetsolve
+from benchmarks.exact import TOLL_DISC
+from benchmarks.measure import Bench, Finding, example, grid_text, processor, timed
+from budgetsolve.compiled.crew import Crew
+from budgetsolve.solvers import stages
+from budgetsolve.solvers.fitted.labels import VALUE
+from budgetsolve.solvers.fitted.rows import shift_into
+from budgetsolve.solvers.scheme import Arrays
+
+# Arithmetic on several single-precision numbers at once, on x86-64 and on ARM.
+_PACKED = re.compile(
+    r"\b(v?(?:sqrt|min|div|sub)ps)\b.*?%([xyz]mm)|\b(fsqrt|fmin|fdiv|fsub)\w*\b.*?(\.4s)"
+)
+
+
+def _values_of(layer: Arrays) -> np.ndarray:
+    """A last layer's values, with the vertices along the last axis."""
+    if "labels" in layer:
+        return layer["labels"][..., VALUE]
+    return layer["w"] if "w" in layer else np.moveaxis(layer["values"], 1, -1)
+
+
+def _march_rate(bench: Bench, name: str, keys: dict[str, Any]) -> Finding:
+    """An update is one value between the minimal feasible level and the slack surface, with its whole
+    search over headings and however many sweeps it takes."""
+    crew, problem = Crew(1), budgetsolve.validate(keys).model.problem
+    stages.warm_up(problem, crew)
+    steps = stages.discretise(problem, crew)
+    static = stages.static_fields(problem, steps, crew)
+    *earlier, last = stages.march_in_memory(problem, steps, static, crew)
+    values = _values_of(last)
+    unconstrained = static["along"][0, 0, : values.shape[-1]].astype(np.float32)
+    updates = np.count_nonzero((values > unconstrained) & (values < np.inf))
+
+    def march() -> None:
+        layer = stages.scheme_for(problem).march(problem, steps, static, earlier, crew)
+        for index in range(layer.count):
+            layer.advance(index)
+
+    rate = updates / bench.median(lambda: timed(march))
+    measured = f"{rate / 1e6:.3g} million a second"
+    if megahertz := processor().get("cpu MHz"):
+        measured += f", {1e6 * float(megahertz) / rate:.0f} cycles each"
+    return Finding(
+        f"Updates of {name}", "", measured, None, f"{grid_text(keys)}, {updates:,} updates, one thread"
+    )
+
+
+def updates(bench: Bench) -> Iterator[Finding]:
+    nodes = bench.size(201, 21)
+    yield _march_rate(bench, "the default scheme on toll_disc", TOLL_DISC.problem(nodes, nodes))
+    yield _march_rate(
+        bench, "Algorithm 1 on toll_disc", TOLL_DISC.problem(nodes, nodes, scheme="algorithm1")
+    )
+    two = example("two_observers", *bench.size((51, 301), (16, 21)))
+    yield _march_rate(bench, "the default scheme on two_observers", two)
+
+
+def vectorised(bench: Bench) -> Iterator[Finding]:
+    signature = (numba.float32[::1],) * 5 + (numba.float32,) * 3
+    shift_into.compile(signature)
+    found = {
+        " ".join(filter(None, match)) for match in _PACKED.findall(shift_into.inspect_asm(signature))
+    }
+    holds = any("sqrt" in instruction for instruction in found)
+    details = f"In the assembly of `shift_into`: {', '.join(sorted(found)) or 'no packed arithmetic'}"
+    yield Finding(
+        "The loop over the last budget",
+        "vectorised",
+        "vectorised" if holds else "scalar",
+        holds,
+        details,
+    )

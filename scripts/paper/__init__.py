@@ -1,0 +1,1 @@
+"""The experiments of Kumar and Vladimirsky, repeated: `python -m scripts.paper`."""

@@ -1,0 +1,64 @@
+"""Redraw the paper's figures and recompute its tables. Markdown goes to standard output."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import click
+from matplotlib.figure import Figure
+
+import budgetsolve
+from benchmarks.measure import example
+from scripts.paper import flight
+from scripts.paper.figures import EXPERIMENTS, figures_of
+from scripts.paper.tables import tables
+
+PARTS = ("tables", "fronts", *EXPERIMENTS)
+
+
+def _problem(name: str, quick: bool, as_published: bool) -> dict[str, Any]:
+    scheme = EXPERIMENTS[name][0] if as_published else "fitted"
+    return example(name, *((41, 41) if quick else ()), scheme=scheme) | {"output": {"dense": False}}
+
+
+def _save(figure: Figure, file: Path) -> None:
+    figure.savefig(file, dpi=120, bbox_inches="tight")
+    click.echo(f"wrote {file}", err=True)
+
+
+@click.command(epilog=f"PARTS: {', '.join(PARTS)}. The default is all.")
+@click.argument("parts", nargs=-1, type=click.Choice(PARTS), metavar="[PARTS]...")
+@click.option("--quick", is_flag=True, help="Coarse grids, to try this script itself.")
+@click.option(
+    "--as-published", is_flag=True, help="Draw with the algorithm that the paper used for each."
+)
+@click.option(
+    "-o", "--output", "folder", type=click.Path(file_okay=False, path_type=Path), default="build/paper",
+    show_default=True, help="For the figures.",
+)  # fmt: skip
+def main(parts: tuple[str, ...], quick: bool, as_published: bool, folder: Path) -> None:
+    """Repeat the experiments of Kumar and Vladimirsky. Exits 1 if the flight's fronts disagree."""
+    parts = parts or PARTS
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder) as made:
+        scratch = Path(made)
+        if "tables" in parts:
+            click.echo("\n".join(tables(scratch, quick)))
+        for name in (part for part in parts if part in EXPERIMENTS):
+            with budgetsolve.solve(_problem(name, quick, as_published), scratch / "figure.h5") as result:
+                for title, figure in figures_of(name, result):
+                    _save(figure, folder / f"{title}.png")
+        if "fronts" in parts:
+            comparison = flight.compare(
+                _problem("flight", quick, as_published), scratch, 12 if quick else 60
+            )
+            _save(flight.draw_fronts(comparison), folder / "4.3_fronts.png")
+            click.echo(str(comparison))
+            if not comparison.holds:
+                raise click.ClickException(
+                    "the flight's fronts disagree, or have no part that is not convex"
+                )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,94 @@
+"""The benchmark's exact answers and peers must be right, or its ratios mean nothing."""
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from scipy.optimize import minimize
+
+from benchmarks.__main__ import main as benchmark
+from benchmarks.exact import CATENARY, TOLL_DISC, two_exits
+from benchmarks.graph_peer import grid_graph, pareto_fronts
+from benchmarks.marching_peer import lagrangian_bounds, weighted_fields
+from benchmarks.measure import example
+from scripts.paper import flight
+from scripts.paper.tables import errors_of
+
+
+def test_the_catenary_is_the_best_polyline():
+    start, budget = np.array([0.2, 0.85]), 0.715
+    x, guess = np.linspace(start, CATENARY.target, 31).T
+
+    def heights_and_lengths(inner):
+        y = np.concatenate([guess[:1], inner, guess[-1:]])
+        return (y[1:] + y[:-1]) / 2, np.hypot(np.diff(x), np.diff(y))
+
+    def cost(inner):
+        heights, lengths = heights_and_lengths(inner)
+        return CATENARY.rate_at(0, heights) @ lengths
+
+    within = {"type": "ineq", "fun": lambda inner: budget - heights_and_lengths(inner)[1].sum()}
+    best = minimize(cost, guess[1:-1] - 0.01, constraints=within, tol=1e-10).fun
+    assert CATENARY.answer(start, budget) == pytest.approx(best, rel=5e-5)
+
+
+def test_the_toll_is_that_of_the_best_pair_of_points_on_the_rim():
+    start, budget = np.array([0.12, 0.53]), 0.83
+    entry, leave = (
+        0.5 + 0.5j + 0.2 * np.exp(1j * np.linspace(*arc, 1200)) for arc in ((2.1, 3.1), (0, 1))
+    )
+    chords = abs(entry[:, None] - leave)
+    lengths = abs(entry[:, None] - complex(*start)) + chords + abs(leave - complex(*TOLL_DISC.target))
+    assert TOLL_DISC.answer(start, budget) == pytest.approx(
+        (lengths + 5 * chords)[lengths <= budget].min(), rel=1e-3
+    )
+
+
+def test_dijkstra_finds_the_fronts_that_relaxing_every_arc_does():
+    graph = grid_graph(TOLL_DISC, 11, 16)
+    fronts, waiting = [[] for _ in graph.heads], [(graph.target, 0.0, 0.0)]
+    for node, length, price in waiting:
+        known = fronts[node]
+        if length <= graph.longest and not any(
+            a <= length + 1e-9 and b <= price + 1e-9 for a, b in known
+        ):
+            known[:] = [(a, b) for a, b in known if a < length - 1e-9 or b < price - 1e-9] + [
+                (length, price)
+            ]
+            arcs = zip(graph.heads[node], graph.lengths, graph.prices[node], strict=True)
+            waiting += [(head, length + far, price + dear) for head, far, dear in arcs if head >= 0]
+    found = pareto_fronts(graph, room=1)
+    assert found.counts.max() > 3
+    for labels, count, front in zip(*found, fronts, strict=True):
+        assert labels[:count] == pytest.approx(np.array(sorted(front)))
+
+
+def test_fast_marching_is_accurate_only_on_a_convex_front():
+    convex, hollow = (
+        case.queries(5).errors(lagrangian_bounds(weighted_fields(case, 81), case.queries(5))).mean()
+        for case in (CATENARY, TOLL_DISC)
+    )
+    assert convex < 0.003 and hollow > 0.1
+
+
+def test_the_norms_of_the_tables_see_what_they_should():
+    line = np.linspace(0, 1, 41)
+    w = two_exits(line, line[:, None], np.linspace(0, 1, 11)[:, None, None] + 1e-9)
+    assert errors_of(w) == (0, 0, 0)
+    w[8, 20, 9] += 1  # beside a jump
+    w[8, 20, 36] += 0.25
+    assert errors_of(w) == pytest.approx((1.25 / np.isfinite(w).sum(), 0.25, 0))
+
+
+def test_the_flight_has_one_front_and_weighted_sums_miss_part_of_it(tmp_path):
+    comparison = flight.compare(example("flight", 51, 101), tmp_path, 8)
+    assert comparison.holds, str(comparison)
+
+
+def test_a_benchmark_reports_a_row(tmp_path):
+    ended = CliRunner().invoke(
+        benchmark, ["--quick", "-o", tmp_path, "dijkstra", "vectorised"], catch_exceptions=False
+    )
+    rows = [line.split(" | ") for line in (tmp_path / "report.md").read_text().splitlines()[-2:]]
+    assert ended.exit_code == 0
+    assert float(rows[0][2].removesuffix(" times")) > 0
+    assert rows[1][2] == "vectorised"
