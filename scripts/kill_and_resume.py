@@ -145,7 +145,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--nodes", type=int, nargs=2, default=[161, 41], help="with one budget and two")
+    parser.add_argument("--nodes", type=int, nargs=2, default=[81, 25], help="with one budget and two")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         subjects = [Subject(Path(folder), *size) for size in enumerate(options.nodes, 1)]

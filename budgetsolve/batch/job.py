@@ -59,7 +59,7 @@ def solve(
 
     from budgetsolve.results.result import open_result
 
-    result = open_result(path, crew.threads)
+    result = open_result(path, crew.threads, progress)
     result.reused = reused
     return result
 
@@ -137,7 +137,8 @@ class _Job:
                 solved = solve_field(self.model.problem, checkpoint, run)
                 write_result(self.workspace.draft, self.config, self.model, solved, checkpoint.maps, run)
         except InputError:
-            self.workspace.clear()  # the problem has to change, so this can never be resumed
+            if len(manifest.stages) <= 1:  # the scheme refuses the problem, so nothing will resume this
+                self.workspace.clear()
             raise
 
     def _rewrite(self, run: "Run") -> None:

@@ -22,6 +22,8 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | Config
 
 # The interpreter with its libraries, the checkpoint's backlog, and the blocks being written.
 _PROGRAM_BYTES = 350_000_000
+# Padded chunks, HDF5's indices, and the vertices that are not nodes.
+_OVERHEAD = 1.1
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ def estimate(config: Config, problem: Problem, output: Path) -> Needs:
     workspace = Workspace(output)
     return Needs(
         memory=_PROGRAM_BYTES + working_bytes(problem),
-        disk=2 * stored_bytes(problem) + fields + level + dense,
+        disk=int(_OVERHEAD * (2 * stored_bytes(problem) + fields + level + dense)),
         memory_available=available_memory(),
         disk_available=available_disk(workspace.folder) + workspace.size(),
     )

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from budgetsolve.progress import Progress
-from budgetsolve.results.disk import Maps, raw_bytes, sync
+from budgetsolve.results.disk import Maps, raw_bytes, sync, write_all
 from budgetsolve.results.manifest import Manifest, Stage, Workspace, stage_name
 from budgetsolve.solvers.scheme import Arrays
 
@@ -125,9 +125,13 @@ class Checkpoint:
         return arrays
 
     def slice(self, stage: int, index: int) -> Arrays:
-        """One slice, in memory of its own."""
-        arrays = {name: array[index, ...].copy() for name, array in self.stacked(stage).items()}
-        self.maps.release()
+        """One slice that an earlier run left, in memory of its own."""
+        arrays = {}
+        for number, (name, dtype, shape) in enumerate(self.manifest.stages[stage].arrays):
+            array = arrays[name] = np.empty(shape, dtype)
+            with self._workspace.slices(stage, number).open("rb") as file:
+                file.seek(index * array.nbytes)
+                file.readinto(raw_bytes(array))
         return arrays
 
     def _wait_for_backlog(self, length: int) -> None:
@@ -180,9 +184,9 @@ class Checkpoint:
         checksum = 0
         for position, (name, _, _) in enumerate(stage.arrays):
             content, path = raw_bytes(arrays[name]), self._workspace.slices(number, position)
-            with open(os.open(path, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
+            with open(os.open(path, os.O_WRONLY | os.O_CREAT, 0o666), "wb", buffering=0) as file:
                 file.seek(len(stage.checksums) * len(content))
-                file.write(content)
+                write_all(file.fileno(), content)
             self._unsynced.add(path)
             checksum = zlib.crc32(content, checksum)
         stage.checksums.append(checksum)

@@ -11,7 +11,7 @@ import numpy as np
 
 from budgetsolve.results.disk import raw_bytes
 
-BLOCK_VALUES = 2**23
+BLOCK_VALUES = 2**22
 CHUNK_VALUES = 2**16
 
 

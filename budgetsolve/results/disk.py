@@ -16,6 +16,9 @@ from budgetsolve.errors import BudgetsolveError
 
 # Without it Linux refuses a private map that is larger than the memory, though none of it is written.
 _NO_RESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000 if sys.platform == "linux" else 0)
+# After large writes Linux caches a file in huge pages. They are slower to get, and a reader that
+# touches one byte maps megabytes.
+_WRITE_BYTES = 2**17
 
 
 @contextmanager
@@ -29,7 +32,7 @@ def explaining_failures(path: Path) -> Iterator[None]:
         elif error.errno in (errno.EROFS, errno.EACCES, errno.EPERM):
             advice = "Choose another place with -o, or make this one writable"
         else:
-            advice = "Put that right"
+            advice = f"Put that right at {error.filename or path}"
         raise BudgetsolveError(
             f"cannot write {path}: {error.strerror or error}. {advice} and run the same command "
             "again; any checkpoints are kept"
@@ -59,6 +62,11 @@ def write_whole(path: Path, content: bytes) -> None:
         publish(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_all(descriptor: int, content: memoryview) -> None:
+    while content:
+        content = content[os.write(descriptor, content[:_WRITE_BYTES]) :]
 
 
 def raw_bytes(array: np.ndarray) -> memoryview:

@@ -9,6 +9,7 @@ from typing import Any
 
 import h5py
 
+from budgetsolve.results.disk import write_all
 from budgetsolve.results.layout import MAPPED_BYTES
 
 _SYNC_BYTES = 2**26
@@ -29,7 +30,7 @@ class _Shield(io.FileIO):
 
     def write(self, content: Any) -> int:
         view = memoryview(content).cast("B")
-        self._attempt(self._write_all, view)
+        self._attempt(write_all, self.fileno(), view)
         self._unsynced += len(view)
         if self._unsynced > _SYNC_BYTES and (self._syncing is None or self._syncing.done()):
             self._unsynced = 0
@@ -45,14 +46,10 @@ class _Shield(io.FileIO):
             self._syncer.shutdown()
         super().close()
 
-    def _write_all(self, view: memoryview) -> None:
-        while view:
-            view = view[super().write(view) :]
-
-    def _attempt(self, action: Callable[[Any], object], argument: object) -> None:
+    def _attempt(self, action: Callable[..., object], *arguments: object) -> None:
         if self.failure is None:
             try:
-                action(argument)
+                action(*arguments)
             except OSError as error:
                 self.failure = error
 

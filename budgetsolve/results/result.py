@@ -12,6 +12,7 @@ from budgetsolve.errors import InputError
 from budgetsolve.progress import Progress
 from budgetsolve.resources import default_threads
 from budgetsolve.results.layout import ResultFile
+from budgetsolve.results.manifest import Workspace
 from budgetsolve.results.packing import read_solved
 from budgetsolve.results.queries import Queries
 from budgetsolve.results.trajectories import Trajectory, read_trajectories
@@ -27,6 +28,11 @@ class Result(Queries):
             self.config: dict[str, Any] = file.document("problem")  # with overrides and defaults
             self.seconds: dict[str, float] = file.document("timings")
             self.scenery: dict[str, Any] = file.document("contents", "scenery")
+            key = file.root.attrs["key"]
+        if (newer := Workspace(file.path).read()) and newer.key != key:
+            progress.warn(
+                f"{file.path} holds an earlier problem: the run to replace it has not finished"
+            )
         super().__init__(Solution(solved.problem, solved.static, solved.layers), crew, progress.warn)
         self.path = file.path
         self.reused = False  # whether `solve` found it up to date

@@ -6,7 +6,7 @@ from typing import Any
 
 from budgetsolve.results.layout import ResultFile
 from budgetsolve.results.lock import is_held
-from budgetsolve.results.manifest import SUFFIX, Manifest, Workspace
+from budgetsolve.results.manifest import Manifest, Workspace
 from budgetsolve.results.packing import read_solved
 
 
@@ -16,8 +16,6 @@ def info(path: str | os.PathLike[str]) -> dict[str, Any]:
     While a result is being replaced, the facts are of the old one and `checkpoint` is of the new.
     """
     path = Path(path)
-    if path.suffix == SUFFIX and path.is_dir():
-        path = path.with_suffix("")
     workspace = Workspace(path)
     running, manifest = is_held(workspace.lock), workspace.read()
     under_way = running or workspace.folder.is_dir()

@@ -62,7 +62,10 @@ def test_slices_come_back_and_can_be_added_to(tmp_path, every):
     assert lines == ["resuming: 6 of 10 slices of the march are saved"]
     with checkpoint:
         checkpoint.add(1, 10, slice_of(6))
-        assert all(same(checkpoint.slice(1, index), slice_of(index)) for index in range(7))
+        stacked = checkpoint.stacked(1)
+    for index in range(7):
+        assert same(checkpoint.slice(1, index), slice_of(index))
+        assert same({name: array[index] for name, array in stacked.items()}, slice_of(index))
 
 
 def test_a_slice_is_committed_though_no_other_follows(tmp_path):
