@@ -19,7 +19,9 @@ def _element(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 def _increment(_typing: Any, counters: Any, _index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         one = context.get_constant(types.int64, 1)
-        return builder.atomic_rmw("add", _element(context, builder, signature, arguments), one, "acq_rel")
+        return builder.atomic_rmw(
+            "add", _element(context, builder, signature, arguments), one, "acq_rel"
+        )
 
     return types.int64(counters, types.intp), emit
 

@@ -14,7 +14,7 @@ from budgetsolve.solvers.fan import NO_ACTION, PARTS, Fan
 # Half the width of a bracket, in tabled actions. Over a half, so that it spans three of them.
 _WIDE, _NARROW, _FINEST = 1.8, 0.6, 0.05
 _MOST_BRACKETS = 6  # for each coordinate
-_SCAN, _BRACKET, _VERTEX = range(3)
+_REPEAT, _SCAN, _BRACKET, _VERTEX = range(4)
 _PHASE, _SCORE, _AXIS, _WIDTH, _CENTRE, _BRACKETS, _MOVED, _HEMMED, _KNOWN = range(9)
 
 
@@ -69,16 +69,20 @@ def add_scan(fan: Fan, trials: np.ndarray, count: int, stride: int, turn: int) -
 
 @inline
 def begin(fan: Fan, search: Search, stored: np.ndarray, vertex: int, stride: int, turn: int) -> int:
-    """Propose the vertex's stored action and a scan. Gives the number of trials."""
+    """Propose the vertex's stored action and a scan. Gives the number of trials.
+
+    With a stride of 0, the stored action is all that will be proposed.
+    """
     known = recall(stored, vertex, search.trials, np.int64(0))
-    search.state[_PHASE], search.state[_SCORE], search.state[_KNOWN] = _SCAN, np.inf, known
-    return add_scan(fan, search.trials, known, stride, turn)
+    search.state[_PHASE], search.state[_KNOWN] = _SCAN if stride else _REPEAT, known
+    search.state[_SCORE] = np.inf
+    return add_scan(fan, search.trials, known, stride, turn) if stride else known
 
 
 @inline
 def scanning(search: Search) -> bool:
     """Whether a trial that cannot win may be scored as infinite, unseen."""
-    return search.state[_PHASE] == _SCAN
+    return search.state[_PHASE] <= _SCAN
 
 
 @inline
@@ -98,6 +102,8 @@ def _propose(counts: np.ndarray, spatial: bool, search: Search, trial: int, coor
 def proceed(counts: np.ndarray, spatial: bool, search: Search, scored: int) -> int:
     """Take the scores of the last trials and propose the next. Gives how many; 0 when done."""
     state, scores = search.state, search.scores
+    if state[_PHASE] == _REPEAT:
+        return 0
     before, winner = state[_SCORE], -1
     for trial in range(scored):
         if scores[trial] < state[_SCORE]:

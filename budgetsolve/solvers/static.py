@@ -22,6 +22,8 @@ from budgetsolve.solvers.steps import Steps, Table
 from budgetsolve.solvers.sweep import (
     BAND,
     COMMITS,
+    DONE,
+    PENDING,
     START,
     STOP,
     Order,
@@ -29,6 +31,8 @@ from budgetsolve.solvers.sweep import (
     Sweeper,
     draw,
     is_due,
+    is_shaken,
+    is_stale,
     mark_seen,
     order_by,
     stir,
@@ -36,7 +40,9 @@ from budgetsolve.solvers.sweep import (
 
 # The most by which the other costs, which only break ties, may raise a cost's optimum.
 _TIE_BREAK = 1e-6
-_TOLERANCE = 2e-4  # a change below this part of a move's cost does not call for another sweep
+# As parts of a move's cost: the gains that call for another sweep and for a new search, and by how
+# much a move may miss the coarse field's value and still be likely.
+_TOLERANCE, _SHAKE, _LIKELY = 5e-4, 1e-2, 0.3
 _MOST_SWEEPS = 200
 
 
@@ -44,21 +50,22 @@ class _Unknowns(NamedTuple):
     weights: np.ndarray  # float64 (costs)
     along: np.ndarray  # float64 (costs + 1, vertices): each cost, then the weighted sum
     actions: np.ndarray  # int16 (vertices, coordinates): the best step
+    states: np.ndarray  # uint8 (vertices): DONE or PENDING
     fresh: np.ndarray  # float64 (band, costs + 2): new columns of `along`, and the move's own sum
 
 
 @inline
 def _update(
-    table: Table, unknowns: _Unknowns, search: Search, vertex: int, turn: int, slot: int
-) -> None:
+    table: Table, unknowns: _Unknowns, search: Search, vertex: int, stride: int, slot: int
+) -> bool:
+    """Find a vertex's best move. Gives whether no likely move led to a vertex that is still coarse."""
     along, costs, fresh, lattice = unknowns.along, search.costs, unknowns.fresh, table.lattice
-    summed = len(costs)
-    start = position_of(table, vertex)
+    summed, start = len(costs), position_of(table, vertex)
     best, best_foot = along[summed, vertex], on_vertex(np.int64(0), np.int64(0))
-    first = -hop_count(table, vertex)
-    count = begin(table.fan, search, unknowns.actions, vertex, 4 if table.rows[vertex] < 0 else 1, turn)
-    while count:
-        for move in range(first, count):
+    settled, hops = True, hop_count(table, vertex)
+    count = begin(table.fan, search, unknowns.actions, vertex, stride, vertex)
+    while count + hops:
+        for move in range(-hops, count):
             foot = take_move(table, vertex, start, search.trials, move, costs)
             total, own = np.inf, 0.0
             if foot.corners:
@@ -66,19 +73,23 @@ def _update(
                     own += unknowns.weights[cost] * costs[cost]
                 total = own
                 if foot.base >= 0:
-                    total += blend(along, summed, foot) - sag(lattice, along, summed, foot)
+                    total += blend(along, summed, foot)
+                    if not total > along[summed, vertex] + _LIKELY * own:
+                        total -= sag(lattice, along, summed, foot)
+                        settled &= not is_stale(unknowns.states, foot)
             if move >= 0:
                 search.scores[move] = total if total < np.inf else np.inf
             if total < best:
                 best, best_foot, fresh[slot, summed + 1] = total, foot, own
                 for cost in range(summed):
                     fresh[slot, cost] = costs[cost]
-        first, count = 0, proceed(table.fan.counts, table.fan.spatial, search, count)
+        hops, count = 0, proceed(table.fan.counts, table.fan.spatial, search, count)
     remember(search, unknowns.actions, vertex)
     fresh[slot, summed] = best
     if best_foot.corners and best_foot.base >= 0:
         for cost in range(summed):
             fresh[slot, cost] += blend(along, cost, best_foot) - sag(lattice, along, cost, best_foot)
+    return settled
 
 
 @kernel
@@ -89,17 +100,17 @@ def _sweep(table: Table, unknowns: _Unknowns, sweep: Sweep, search: Search) -> N
         for position in range(sweep.tickets[ticket, START], sweep.tickets[ticket, STOP]):
             vertex, slot = np.int64(sweep.vertices[position]), position - sweep.tickets[ticket, BAND]
             if sweep.tickets[ticket, COMMITS]:
+                unknowns.states[vertex] = DONE
                 if fresh[slot, summed] < along[summed, vertex]:
-                    if (
-                        along[summed, vertex] - fresh[slot, summed]
-                        > _TOLERANCE * fresh[slot, summed + 1]
-                    ):
-                        stir(sweep, ticket, vertex)
+                    gain = (along[summed, vertex] - fresh[slot, summed]) / fresh[slot, summed + 1]
+                    if gain > _TOLERANCE:
+                        stir(sweep, ticket, vertex, gain > _SHAKE)
                     for row in range(summed + 1):
                         along[row, vertex] = fresh[slot, row]
             elif is_due(sweep, vertex):
-                _update(table, unknowns, search, vertex, 2 * sweep.number + (sweep.number >> 1), slot)
-                mark_seen(sweep, ticket, vertex, sweep.number < 0)
+                stride = (4 if table.rows[vertex] < 0 else 1) if is_shaken(sweep, vertex) else 0
+                settled = _update(table, unknowns, search, vertex, stride, slot)
+                mark_seen(sweep, ticket, vertex, settled and sweep.number == 0)
             else:
                 fresh[slot, summed] = np.inf
         ticket = draw(sweep.counters, sweep.tickets, sweep.halt, ticket)
@@ -125,7 +136,9 @@ def _refine(
     chosen = np.isfinite(along[-1])
     if problem.directional:  # a step may lead where no hop does
         chosen[: problem.grid.size] = steps.mesh.free
-    unknowns = _Unknowns(weights, along, actions, np.empty((0, 0)))
+    unknowns = _Unknowns(
+        weights, along, actions, np.full(len(chosen), PENDING, np.uint8), np.empty((0, 0))
+    )
 
     def orders() -> Iterator[Order]:
         nonlocal unknowns
@@ -160,7 +173,7 @@ def solve_static(
 
 
 def weighted_field(problem: Problem, steps: Steps, weights: np.ndarray, crew: Crew) -> np.ndarray:
-    """Each cost along the paths that are best for a weighted sum, then that sum: (costs + 1, vertices)."""
+    """Each cost along the best paths for a weighted sum, then that sum: (costs + 1, vertices)."""
     return solve_static(
         problem, steps, tie_breaking_weights(steps, np.asarray(weights, float))[None], crew
     )[0][0]

@@ -100,7 +100,15 @@ def sag(lattice: Lattice, field: np.ndarray, row: int, stencil: Stencil) -> floa
     total += stencil.fy * (1 - stencil.fy) * _bend(field, row, low, high, stencil.north)
     if stencil.up:
         total += stencil.fz * (1 - stencil.fz) * _bend(field, row, low, high, stencil.up)
-    return total / 2
+    # Never below every corner: where a rate is 0, sweeps would deepen such a dip without end.
+    lowest = np.inf
+    for base in (stencil.base, stencil.base + stencil.up):
+        near = min(field[row, np.uint64(base)], field[row, np.uint64(base + stencil.east)])
+        base += stencil.north
+        lowest = min(
+            lowest, near, field[row, np.uint64(base)], field[row, np.uint64(base + stencil.east)]
+        )
+    return min(total / 2, blend(field, row, stencil) - lowest)
 
 
 @inline

@@ -8,7 +8,7 @@ from budgetsolve.compiled.jit import inline, inner
 from budgetsolve.solvers.fan import heading_of, nearest_whole
 from budgetsolve.solvers.moves import REACHES
 from budgetsolve.solvers.stencil import OPEN, Position, Stencil, blend, in_cell, on_vertex
-from budgetsolve.solvers.steps import SMOOTH, Table
+from budgetsolve.solvers.steps import SMOOTH, UNIFORM, Table
 
 
 @inline
@@ -73,7 +73,7 @@ def _between_tabled(
 def take_step(
     table: Table, vertex: int, start: Position, actions: np.ndarray, which: int, costs: np.ndarray
 ) -> Stencil:
-    """The foot of a step, with no corners if it cannot be taken. Fills as many costs as there is room for."""
+    """The foot of a step, with no corners if it cannot be taken. Fills all of `costs`."""
     lattice, fan, row = table.lattice, table.fan, table.rows[vertex]
     nowhere = on_vertex(np.int64(0), np.int64(0))
     reach = fan.step
@@ -102,7 +102,9 @@ def take_step(
     length = math.sqrt((dx * hx) ** 2 + (dy * hy) ** 2 + (dz * hz) ** 2)
     middle = in_cell(lattice, x - dx / 2, y - dy / 2, z - dz / 2)
     for cost in range(len(costs)):
-        if row < 0:  # Simpson's rule
+        if row < 0 and (row == UNIFORM or table.constant[cost]):
+            costs[cost] = table.rates[cost, np.uint64(vertex)]
+        elif row < 0:  # Simpson's rule
             ends = table.rates[cost, np.uint64(vertex)] + blend(table.rates, cost, foot)
             costs[cost] = ends * (1 / 6) + blend(table.rates, cost, middle) * (4 / 6)
         costs[cost] *= length

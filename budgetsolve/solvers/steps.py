@@ -19,6 +19,9 @@ from budgetsolve.solvers.stencil import OPEN, Lattice
 # Set in `Table.reaches` where a step is so like its neighbours that actions between can be priced.
 SMOOTH = 128
 
+# In `Table.rows`, for a node without a table: its rates vary within a step, or they do not.
+VARYING, UNIFORM = -1, -2
+
 _SEGMENTS_A_TASK = 1 << 15
 
 
@@ -27,7 +30,8 @@ class Table(NamedTuple):
     fan: Fan
     landmarks: np.ndarray  # float64 (vertices - nodes, 3), in cells
     rates: np.ndarray  # float64 (costs, nodes), per unit of local distance
-    rows: np.ndarray  # int32 (vertices): the vertex's row in the next two, or -1 if it needs none
+    constant: np.ndarray  # bool (costs): whether the rate is the same at all nodes
+    rows: np.ndarray  # int32 (vertices): the vertex's row in the next two, or VARYING or UNIFORM
     reaches: np.ndarray  # uint8 (rows, actions): a number in REACHES, perhaps with SMOOTH
     mean_rates: np.ndarray  # float32 (rows, actions, costs)
     first_hop: np.ndarray  # int64 (vertices + 1): each vertex's range of hops and exits
@@ -56,6 +60,15 @@ def _uneven(rates: np.ndarray, step: float) -> np.ndarray:
             bend = np.abs(lines[:, :-2] - 2 * lines[:, 1:-1] + lines[:, 2:])
             np.moveaxis(uneven, axis, 0)[1:-1] |= (bend * step**2 > lines[:, 1:-1]).any(axis=0)
     return uneven
+
+
+def _varying(rates: np.ndarray, step: float) -> np.ndarray:
+    """The nodes within a step of which rates (costs, z, y, x) change."""
+    changes = np.zeros(rates.shape[1:], bool)
+    for axis in range(changes.ndim):
+        lines = np.moveaxis(rates, axis + 1, 1)
+        np.moveaxis(changes, axis, 0)[1:] |= (lines[:, 1:] != lines[:, :-1]).any(axis=0)
+    return widened(changes, int(step) + 2, int(step) + 1).ravel()
 
 
 def _near(problem: Problem, lattice: Lattice, points: np.ndarray, cells: float) -> np.ndarray:
@@ -148,7 +161,8 @@ def build_steps(problem: Problem, crew: Crew) -> Steps:
     tabled = _tabled_nodes(problem, mover, rates)
     nodes = np.flatnonzero(tabled)
     owners = np.concatenate([nodes, np.arange(grid.size, count)])
-    rows = np.full(count, -1, np.int32)
+    rows = np.full(count, UNIFORM, np.int32)
+    rows[: grid.size][_varying(rates.reshape(-1, *grid.shape), mover.fan.step)] = VARYING
     rows[owners] = np.arange(len(owners))
     reaches, mean_rates, extremes = _tabulate(
         mover, np.concatenate([grid.node_points(nodes), mesh.landmarks]), crew
@@ -166,9 +180,10 @@ def build_steps(problem: Problem, crew: Crew) -> Steps:
     per_cell[:, :, : grid.size] = np.where(np.isfinite(rates), rates, 0)
     stepping = reaches.any(axis=1)
     per_cell[:, :, owners[stepping]] = extremes[:, :, stepping]
+    constant = np.array([(rate[mesh.free] == rate[mesh.free.argmax()]).all() for rate in rates])
     landmarks = mesh.landmarks / mover.lattice.spacing
     table = Table(
-        mover.lattice, mover.fan, landmarks, rates, rows, reaches, mean_rates,
+        mover.lattice, mover.fan, landmarks, rates, constant, rows, reaches, mean_rates,
         first_hop, hops.vertices[order], hops.costs[order],
     )  # fmt: skip
     diagonal = float(np.linalg.norm(grid.spacing))

@@ -15,10 +15,13 @@ import numpy as np
 from budgetsolve.compiled.atomics import give_way, increment, read
 from budgetsolve.compiled.crew import Crew
 from budgetsolve.compiled.jit import inline, inner, kernel
+from budgetsolve.solvers.stencil import Stencil, corner
 from budgetsolve.solvers.steps import Table
 
-_DRAWN, _DONE, _STIRRED, _UNSETTLED = 0, 16, 32, 48  # a cache line apart
+_DRAWN, _FINISHED, _STIRRED, _UNSETTLED = 0, 16, 32, 48  # a cache line apart
 START, STOP, BAND, AFTER, COMMITS = range(5)
+# A vertex takes no part in the sweeps, or the first has committed it, or has yet to.
+IDLE, DONE, PENDING = range(3)
 
 
 class Order(NamedTuple):
@@ -38,7 +41,8 @@ class Sweep(NamedTuple):
     halt: np.ndarray
     tiles: np.ndarray  # int32 (vertices): no move leaves the tiles around a vertex's own
     around: np.ndarray  # int64: the offsets of those tiles
-    stirred: np.ndarray  # int64 (2, tiles): when a value last changed around a tile, and in it
+    # int64 (4, tiles): when a value last changed around a tile, and in it; then the same for much
+    stirred: np.ndarray
     seen: np.ndarray  # int64 (vertices): until when changes around a vertex are accounted for
 
 
@@ -89,7 +93,7 @@ class Sweeper:
             np.int32
         )
         self._around = np.unique(np.stack(np.meshgrid(*[[-1, 0, 1]] * 3), axis=-1) @ strides)
-        self._stirred = np.full((2, shape.prod()), -1)
+        self._stirred = np.full((4, shape.prod()), -1)
         self._seen = np.zeros(len(self._tiles), np.int64)
         self._clock = 0
 
@@ -111,13 +115,13 @@ class Sweeper:
 def draw(counters: np.ndarray, tickets: np.ndarray, halt: np.ndarray, finished: int) -> int:
     """Hand in the `finished` ticket, if not -1, and wait for another. -1 when there is none."""
     if finished >= 0:
-        increment(counters, _DONE)
+        increment(counters, _FINISHED)
     ticket = increment(counters, _DRAWN)
     if ticket >= len(tickets):
         return -1
     waited = 0
     while read(halt, 0) == 0:
-        if read(counters, _DONE) >= tickets[ticket, AFTER]:
+        if read(counters, _FINISHED) >= tickets[ticket, AFTER]:
             return ticket
         waited += 1
         if waited > 2000:
@@ -131,8 +135,23 @@ def is_due(sweep: Sweep, vertex: int) -> bool:
 
 
 @inline
+def is_shaken(sweep: Sweep, vertex: int) -> bool:
+    """Whether another move may now be best. If not, it is enough to price the old one again."""
+    return sweep.number == 0 or sweep.stirred[2, sweep.tiles[vertex]] > sweep.seen[vertex]
+
+
+@inline
+def is_stale(pending: np.ndarray, foot: Stencil) -> bool:
+    """Whether the first sweep has yet to reach a corner of a foot."""
+    stale = False
+    for which in range(foot.corners):
+        stale |= pending[corner(foot, which)[0]] == PENDING
+    return stale
+
+
+@inline
 def mark_seen(sweep: Sweep, ticket: int, vertex: int, settled: bool) -> None:
-    """Note an update. It is `settled` if it read no value that this sweep has yet to change."""
+    """Note an update. It is `settled` if it owes nothing to what this sweep has yet to change."""
     if settled:
         sweep.seen[vertex] = sweep.clock + len(sweep.tickets)
     else:
@@ -142,11 +161,12 @@ def mark_seen(sweep: Sweep, ticket: int, vertex: int, settled: bool) -> None:
 
 
 @inline
-def stir(sweep: Sweep, ticket: int, vertex: int) -> None:
-    """Note that a vertex's value has changed by enough to matter to those around it."""
+def stir(sweep: Sweep, ticket: int, vertex: int, hard: bool) -> None:
+    """Note that a vertex has changed by enough to matter to those around it, or to shake them."""
     now, tile = sweep.clock + sweep.tickets[ticket, AFTER], sweep.tiles[vertex]
-    if sweep.stirred[1, tile] != now:
-        sweep.stirred[1, tile] = now
-        sweep.counters[_STIRRED] = 1
-        for offset in range(len(sweep.around)):
-            sweep.stirred[0, tile + sweep.around[offset]] = now
+    for row in range(0, 4 if hard else 2, 2):
+        if sweep.stirred[row + 1, tile] != now:
+            sweep.stirred[row + 1, tile] = now
+            sweep.counters[_STIRRED] = 1
+            for offset in range(len(sweep.around)):
+                sweep.stirred[row, tile + sweep.around[offset]] = now

@@ -153,7 +153,7 @@ def _fill_rows(
     along: np.ndarray, nest: Nest, lists: Lists, rows: np.ndarray, limits: np.ndarray, later: np.ndarray,
     firsts: np.ndarray, first: int, start: int, stop: int, out: np.ndarray, levels: np.ndarray,
 ) -> None:  # fmt: skip
-    """Fill w (firsts, later, nodes) and the least first budget (later, nodes) for some rows of `later`."""
+    """For some rows of `later`, fill w (firsts, later, nodes) and the least first budget."""
     last = len(limits)
     for place in range(start, stop):
         for column in range(out.shape[2]):

@@ -28,12 +28,15 @@ from budgetsolve.solvers.fitted.levels import (
 )
 from budgetsolve.solvers.scheme import Arrays
 from budgetsolve.solvers.search import Search, begin, proceed, remember, scanning, search_for
-from budgetsolve.solvers.stencil import Stencil, blend, corner, sag
+from budgetsolve.solvers.stencil import blend, sag
 from budgetsolve.solvers.stepping import hop_count, position_of, take_move
 from budgetsolve.solvers.steps import Steps, Table
 from budgetsolve.solvers.sweep import (
     BAND,
     COMMITS,
+    DONE,
+    IDLE,
+    PENDING,
     START,
     STOP,
     Order,
@@ -41,14 +44,18 @@ from budgetsolve.solvers.sweep import (
     Sweeper,
     draw,
     is_due,
+    is_shaken,
+    is_stale,
     mark_seen,
     order_by,
     stir,
 )
 
-_TOLERANCE = 2e-5  # a relative change below this does not call for another sweep
+# A relative gain below this, over the number of levels, calls for no other sweep; one many times
+# greater calls for a new search.
+_TOLERANCE, _SHAKE = 5e-3, 20
+_MOST_SAG = 0.05  # as a part of a step's cost
 _MOST_SWEEPS = 100
-_IDLE, _DONE, _PENDING = range(3)
 
 
 class _Slice(NamedTuple):
@@ -59,7 +66,7 @@ class _Slice(NamedTuple):
     primary: np.ndarray  # the static field of the minimised cost: (costs + 1, vertices)
     secondary: np.ndarray  # that of the budget
     affordable: np.ndarray  # float32 (vertices): the most excess that any query can bring
-    states: np.ndarray  # uint8 (vertices): _IDLE, or whether the first sweep has yet to commit it
+    states: np.ndarray  # uint8 (vertices): IDLE, DONE or PENDING
     actions: np.ndarray  # int16 (vertices, coordinates)
     fresh: np.ndarray  # float64 (band, 2): new values, and what they spend
 
@@ -80,32 +87,24 @@ def _open_slice(labels: Labels, now: _Slice, start: int, stop: int) -> None:
             value, mark = best, slack
         labels.slices[new, vertex, VALUE], labels.slices[new, vertex, MARK] = value, mark
         wanted = value > best and now.excess[max(level - 2, 0)] <= now.affordable[vertex]
-        now.states[vertex] = _PENDING if wanted else _IDLE
-
-
-@inline
-def _is_stale(states: np.ndarray, foot: Stencil) -> bool:
-    stale = False
-    for which in range(foot.corners):
-        stale |= states[corner(foot, which)[0]] == _PENDING
-    return stale
+        now.states[vertex] = PENDING if wanted else IDLE
 
 
 @inline
 def _update(
-    table: Table, labels: Labels, now: _Slice, search: Search, vertex: int, turn: int, slot: int
+    table: Table, labels: Labels, now: _Slice, search: Search, vertex: int, stride: int, slot: int
 ) -> bool:
     """Find a vertex's label. Gives whether it rests on finished labels alone."""
     costs, lattice, level = search.costs, table.lattice, now.level
     minimised, budget = now.minimised, now.minimised + 1
     start, least, excess = position_of(table, vertex), now.secondary[budget, vertex], now.excess[level]
     best, best_spent = np.float64(labels.slices[labels.slots[level], vertex, VALUE]), 0.0
-    settled = True
-    first = -hop_count(table, vertex)
-    count = begin(table.fan, search, now.actions, vertex, 4 if table.rows[vertex] < 0 else 2, turn)
-    while count:
+    settled, hops = True, hop_count(table, vertex)
+    count = begin(table.fan, search, now.actions, vertex, stride, 3 * level)
+    while count + hops:
+        hopeful = scanning(search)
         # Steps come first, and of them the last slice's best, so that most hops can be passed over.
-        for turn in range(count - first):
+        for turn in range(count + hops):
             move = turn if turn < count else count - 1 - turn
             if move >= 0:
                 search.scores[move] = np.inf
@@ -114,14 +113,12 @@ def _update(
                 continue
             value, waste, spent = costs[minimised], costs[budget] - least, 0.0
             if foot.base >= 0:
-                value -= sag(lattice, now.primary, minimised, foot)
-                if (
-                    move != 0
-                    and scanning(search)
-                    and not value + blend(now.primary, minimised, foot) < best
-                ):
+                waste += blend(now.secondary, budget, foot)
+                if not waste - _MOST_SAG * costs[budget] <= excess:
                     continue
-                waste += blend(now.secondary, budget, foot) - sag(lattice, now.secondary, budget, foot)
+                if move != 0 and hopeful and value + blend(now.primary, minimised, foot) >= best:
+                    continue
+                waste -= sag(lattice, now.secondary, budget, foot)
             if not waste <= excess:
                 continue
             waste = max(waste, 0.0)
@@ -130,50 +127,52 @@ def _update(
                 if reached < now.lowest:
                     continue
                 onward, spent = read_label(labels, foot, excess - waste, reached, share, level)
-                value += onward
+                value += onward - sag(lattice, now.primary, minimised, foot)
                 if reached == level and settled:
-                    settled = not _is_stale(now.states, foot)
+                    settled = not is_stale(now.states, foot)
             if move >= 0:
                 search.scores[move] = value
             if value < best:
                 best, best_spent = value, spent + waste if spent >= 0 else spent
-        first, count = 0, proceed(table.fan.counts, table.fan.spatial, search, count)
+        hops, count = 0, proceed(table.fan.counts, table.fan.spatial, search, count)
     remember(search, now.actions, vertex)
     now.fresh[slot, VALUE], now.fresh[slot, MARK] = max(best, now.primary[minimised, vertex]), best_spent
     return settled
 
 
 @inline
-def _commit(labels: Labels, now: _Slice, vertex: int, slot: int) -> bool:
-    """Take a fresh label if it is better. Gives whether by enough to matter."""
+def _commit(labels: Labels, now: _Slice, vertex: int, slot: int) -> float:
+    """Take a fresh label if it is better, and give the relative gain."""
     here, value, spent = (
         labels.slots[now.level],
         np.float32(now.fresh[slot, VALUE]),
         now.fresh[slot, MARK],
     )
     gain = labels.slices[here, vertex, VALUE] - value
-    now.states[vertex] = _DONE
-    if gain > 0:
-        mark = (
-            spent if spent >= 0 else tight_mark(labels, now.level, np.uint64(vertex), np.float64(value))
-        )
-        labels.slices[here, vertex, VALUE], labels.slices[here, vertex, MARK] = value, mark
-    return gain > _TOLERANCE * abs(value)
+    now.states[vertex] = DONE
+    if not gain > 0:
+        return 0.0
+    mark = spent if spent >= 0 else tight_mark(labels, now.level, np.uint64(vertex), np.float64(value))
+    labels.slices[here, vertex, VALUE], labels.slices[here, vertex, MARK] = value, mark
+    return gain / abs(value)
 
 
 @kernel
 def _sweep(table: Table, labels: Labels, now: _Slice, sweep: Sweep, search: Search) -> None:
+    tolerance = _TOLERANCE / len(now.excess)
     ticket = draw(sweep.counters, sweep.tickets, sweep.halt, np.int64(-1))
     while ticket >= 0:
         for position in range(sweep.tickets[ticket, START], sweep.tickets[ticket, STOP]):
             vertex, slot = np.int64(sweep.vertices[position]), position - sweep.tickets[ticket, BAND]
-            if now.states[vertex] == _IDLE:
+            if now.states[vertex] == IDLE:
                 continue
             if sweep.tickets[ticket, COMMITS]:
-                if now.fresh[slot, VALUE] < np.inf and _commit(labels, now, vertex, slot):
-                    stir(sweep, ticket, vertex)
+                gain = _commit(labels, now, vertex, slot) if now.fresh[slot, VALUE] < np.inf else 0.0
+                if gain > tolerance:
+                    stir(sweep, ticket, vertex, gain > _SHAKE * tolerance)
             elif is_due(sweep, vertex):
-                settled = _update(table, labels, now, search, vertex, now.level + 2 * sweep.number, slot)
+                stride = (8 if table.rows[vertex] < 0 else 4) if is_shaken(sweep, vertex) else 0
+                settled = _update(table, labels, now, search, vertex, stride, slot)
                 mark_seen(sweep, ticket, vertex, settled and sweep.number == 0)
             else:
                 now.fresh[slot, VALUE] = np.inf

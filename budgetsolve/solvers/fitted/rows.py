@@ -149,7 +149,7 @@ def _level_wastes(wastes: np.ndarray, depth: int, moves: int) -> None:
 
 @inline
 def _descend_all(nest: Nest, now: _Slice, work: _Work, moves: int, depth: int, least: float) -> None:
-    """Follow every move into a layer, and find its waste of the budget whose least that layer holds."""
+    """Follow every move into a layer, and find its waste of the budget that the layer minimises."""
     excess = now.excess[depth, work.digits[depth]]
     top = int(nest.axes[depth, COUNT]) - 1 if depth else max(now.level, 1)
     floor = now.excess[0, now.level - now.window] if depth == 0 and now.level > now.window else -1.0
@@ -271,7 +271,7 @@ def _sweep(table: Table, nest: Nest, now: _Slice, sweep: Sweep, search: Search, 
                 continue
             if sweep.tickets[ticket, COMMITS]:
                 if now.fresh[slot, 0, 0] < np.inf and _commit(nest, now, vertex, slot):
-                    stir(sweep, ticket, vertex)
+                    stir(sweep, ticket, vertex, sweep.number < 0)
             elif is_due(sweep, vertex):
                 _update(table, nest, now, search, work, vertex, slot)
                 mark_seen(sweep, ticket, vertex, sweep.number < 0)
@@ -324,10 +324,20 @@ class RowsMarch:
         moves = len(self._searches[0].trials) + int(np.diff(steps.table.first_hop).max())
         self._works = [_work_for(nest, moves, last + 1) for _ in range(crew.threads)]
         widest = max(order(cost).widest for cost in costs)
+        fresh = np.empty((widest, counts[1:-1].prod(), counts[-1]), np.float32)
         self._now = _Slice(
-            0, self.window, minimised, last, excess, excesses(nest.axes[-1]).astype(np.float32), along, guides, spare[-1],
-            self._slices.reshape(-1, counts[-1]), np.empty((widest, counts[1:-1].prod(), counts[-1]), np.float32),
-        )  # fmt: skip
+            0,
+            self.window,
+            minimised,
+            last,
+            excess,
+            excesses(nest.axes[-1]).astype(np.float32),
+            along,
+            guides,
+            spare[-1],
+            self._slices.reshape(-1, counts[-1]),
+            fresh,
+        )
 
     def _slice(self, index: int) -> np.ndarray:
         return self._slices[index % len(self._slices)]
