@@ -23,4 +23,4 @@ targets:
   - point: [1, 1]
 trajectories:
   - {from: [0.1, 0.1], budget: {exposure: 11, unseen: 9}}    # spends all of both
-  - {from: [0.1, 0.1], budget: {exposure: 10, unseen: 9}}
+  - {from: [0.1, 0.1], budget: {exposure: 10.5, unseen: 9}}
