@@ -123,9 +123,9 @@ def _offer_walls(
     count = find_walls(medium, scratch, survey, point, heading, radius)
     if count == 0:
         return
-    nearest = np.int64(0)
+    nearest = 0
     normal, side = row_of(survey.walls, nearest), survey.walls[nearest, SIDE]
-    crease = np.int64(count > 1 and medium.extent[2] > 0)
+    crease = int(count > 1 and medium.extent[2] > 0)
     along = _across(normal, row_of(survey.walls, crease) if crease else reach.upright)
     for slide, partner in ((along, crease), (_across(normal, along), nearest)):
         # Slide so far that the vertex keeps up with its neighbours, which move across the route.

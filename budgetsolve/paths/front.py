@@ -4,6 +4,7 @@ Each point is the best path for some budgets, so non-convex parts and jumps come
 The work here is in choosing the budgets.
 """
 
+from collections.abc import Iterable
 from itertools import chain, islice, pairwise
 from typing import TYPE_CHECKING
 
@@ -11,10 +12,12 @@ import numpy as np
 
 from budgetsolve.compiled.crew import Crew
 from budgetsolve.errors import InputError
+from budgetsolve.model.problem import Route
 from budgetsolve.paths.path import Path
 from budgetsolve.paths.planner import Planner
 from budgetsolve.paths.pricing import Goal, Priced
 from budgetsolve.paths.refusals import over_budget
+from budgetsolve.paths.seeds import alike
 
 if TYPE_CHECKING:
     from budgetsolve.solvers.solution import Solution
@@ -22,6 +25,8 @@ if TYPE_CHECKING:
 _BATCH = 16  # routes that are traced together
 _SAME = 1e-6  # costs that differ by less than this share are equal
 _NARROWEST = 2e-3  # of the budgets' range: a gap in a curve that is not searched further
+_SWAPS = 4  # how many points a change of route may move by
+_WORTH_A_SWAP = 2e-4
 _PLASTIC = 1.324717957244746  # its powers spread points evenly over a square, however many are taken
 
 
@@ -48,19 +53,22 @@ class _Front:
         batches = self._crew.split(
             lambda low, high: planner.traces(budgets[low:high]), len(rows), _BATCH
         )
-        traced = zip(budgets, chain(*batches), strict=True)
-        found = self._crew.map(lambda pair: planner.closest_from(*pair), traced)
+        found = self.polish(zip(budgets, chain(*batches), strict=True))
         for free, priced in zip(rows, found, strict=True):
             self.tried.append((free, self.spent(priced)))
             self.add(priced)
 
+    def polish(self, trials: Iterable[tuple[np.ndarray, Route | None]]) -> list[Priced]:
+        """The best path for each pair of budgets and a route to start from."""
+        return self._crew.map(lambda trial: self.planner.closest_from(*trial), trials)
+
     def add(self, priced: Priced) -> None:
         fits = Goal.least(self.planner.problem, 0, self.held).fits(priced)
-        if fits and not any(self._as_good(other, priced) for other in self.paths):
-            self.paths = [other for other in self.paths if not self._as_good(priced, other)]
+        if fits and not any(self.as_good(other, priced) for other in self.paths):
+            self.paths = [other for other in self.paths if not self.as_good(priced, other)]
             self.paths = sorted([*self.paths, priced], key=lambda path: tuple(self.spent(path)))
 
-    def _as_good(self, one: Priced, other: Priced) -> bool:
+    def as_good(self, one: Priced, other: Priced) -> bool:
         if one.costs[0] > other.costs[0] + _SAME * abs(other.costs[0]):
             return False
         return bool((self.spent(one) <= self.spent(other) * (1 + _SAME)).all())
@@ -124,6 +132,28 @@ def _fill_curve(front: _Front, low: float, high: float, points: int) -> None:
         if not wide:
             break
         front.search(np.array(wide[: points - len(front.paths)])[:, None])
+    _settle_jumps(front)
+
+
+def _settle_jumps(front: _Front) -> None:
+    """Where neighbours take different routes, try each route at the other's budget.
+
+    The field places the change of route only to within its own error.
+    """
+    planner = front.planner
+    for _ in range(_SWAPS):
+        before = front.paths
+        pairs = [
+            pair for pair in pairwise(before) if not alike(planner.problem, pair[0].route, pair[1].route)
+        ]
+        swaps = [*pairs, *(pair[::-1] for pair in pairs)]
+        trials = [(front.with_free(front.spent(held)), other.route) for held, other in swaps]
+        for (held, _other), found in zip(swaps, front.polish(trials), strict=True):
+            cheaper = found.costs[0] < held.costs[0] - _WORTH_A_SWAP * abs(held.costs[0])
+            if cheaper and front.as_good(found, held) and any(held is kept for kept in front.paths):
+                front.add(found)
+        if front.paths is before:
+            return
 
 
 def _gaps(front: _Front, low: float, high: float) -> list[tuple[float, float]]:
@@ -137,7 +167,7 @@ def _gaps(front: _Front, low: float, high: float) -> list[tuple[float, float]]:
         barren = tried[(tried < end) & (tried > begin + _SAME * (high - low))]
         unknown = (end - barren.max(initial=begin)) / (high - low)
         if unknown > _NARROWEST:
-            steep = min((left.costs[0] - right.costs[0]) / fall, 20 * unknown)
+            steep = min((left.costs[0] - right.costs[0]) / fall, 8 * unknown)
             gaps.append((float(np.hypot(unknown, steep)), end - unknown * (high - low) / 2))
     return gaps
 

@@ -1,5 +1,6 @@
 """The best path from a start: the field proposes routes, the polish perfects them, true costs decide."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -16,8 +17,9 @@ from budgetsolve.paths.seeds import Contest, direct_routes, from_aside, on_ridge
 if TYPE_CHECKING:
     from budgetsolve.solvers.solution import Solution
 
-_DOUBT = 1.05  # a field's estimate is trusted to be within this factor of the polished cost
-_ACCURATE = 1.003  # a path this close to the field's estimate is taken to be on the right route
+_DOUBT = 0.05  # a field's estimate is trusted to be within this share of the polished cost
+_ACCURATE = 0.003  # a path this close to the field's estimate is taken to be on the right route
+_FRONT_GRAIN = 4e-5  # on a steep part of a front, this share of a budget does not show
 
 
 class Planner:
@@ -121,26 +123,35 @@ class Planner:
             )
         if slack:
             contest.enter([self.optimum(0).route])
-        return self._second_guess(contest, budgets, _ACCURATE)
+        self._try_nearby(contest, budgets)
+        if not contest.fits and len(budgets) > 1 and (budgets >= self.least_budgets()).all():
+            # No one path is the most frugal in several budgets, so look further before refusing.
+            contest.enter(self.traces(budgets * np.array([[1.1], [1.25]])))
+            contest.enter(self.optimum(cost).route for cost in range(self._budgeted.stop))
+        return self._decide(contest, budgets)
 
     def closest_from(self, budgets: np.ndarray, route: Route | None) -> Priced:
-        """`closest` for one of many budgets, which cover for each other, given its trace."""
-        contest = Contest(self.problem, Goal.least(self.problem, 0, budgets))
+        """`closest` for a point of a front, from one route. Its neighbours make up for the rest."""
+        contest = Contest(
+            self.problem, replace(Goal.least(self.problem, 0, budgets), grain=_FRONT_GRAIN)
+        )
         contest.enter([*self._direct, route])
-        return self._second_guess(contest, budgets, _DOUBT)
+        return self._decide(contest, budgets)
 
-    def _second_guess(self, contest: Contest, budgets: np.ndarray, trust: float) -> Priced:
-        """Try other routes if the best costs over `trust` times the estimate, or a jump is near."""
+    def _try_nearby(self, contest: Contest, budgets: np.ndarray) -> None:
+        """Trace with slightly other budgets if the field promised better, or is about to jump."""
         step = np.clip(max(self.problem.grid.spacing) / max(self.problem.grid.extent), 0.01, 0.03)
         nearby = budgets * (1 + step * np.array([[0], [-1], [1], [3]]))
         value, below, above, _ = self.estimate(nearby).tolist()
-        jump_ahead = value - above > 1.5 * (below - value) + (_ACCURATE - 1) * abs(value)
-        if not contest.fits or jump_ahead or contest.paid > value + (trust - 1) * abs(value):
+        jump_ahead = value - above > 1.5 * (below - value) + _ACCURATE * abs(value)
+        if not contest.fits or jump_ahead or contest.paid > value + _ACCURATE * abs(value):
             contest.enter(self.traces(nearby[1 : 3 if above < np.inf else 4]))
-        # Feasibility at the edge is for the least-budget paths to decide, not for the grid.
+
+    def _decide(self, contest: Contest, budgets: np.ndarray) -> Priced:
+        """At the edge of feasibility the least-budget paths decide, not the grid."""
         for cost in range(1, self._budgeted.stop):
-            least, paid = self._estimates[cost, cost], self._estimates[cost, 0]
-            tight = budgets[cost - 1] < _DOUBT * least and contest.paid > paid - (_DOUBT - 1) / 4 * abs(
+            least, paid = self._estimates[cost, cost].item(), self._estimates[cost, 0].item()
+            tight = budgets[cost - 1] < (1 + _DOUBT) * least and contest.paid > paid - _DOUBT / 4 * abs(
                 paid
             )
             if tight or not contest.fits:

@@ -7,7 +7,7 @@ from budgetsolve.model.problem import Problem, Route
 from budgetsolve.paths.descent import Descent
 from budgetsolve.paths.merit import Merit
 from budgetsolve.paths.pricing import Goal, Priced, Pricer, lengths_of
-from budgetsolve.paths.remesh import clear_of_seams, mark_corners, mark_seams, split, thin
+from budgetsolve.paths.remesh import clear_of_seams, grade, mark_corners, mark_seams, split, thin
 from budgetsolve.paths.walls import Survey, survey_for
 
 # Shares of the objective: what the first thinning may lose in all, and what later ones may.
@@ -69,26 +69,32 @@ def _refine(pricer: Pricer, goal: Goal, survey: Survey, rough: Priced) -> Priced
     prices, loss, before = np.ones(len(merit.limits)), _COARSE_LOSS, (np.inf, np.inf)
     for level in range(_MOST_LEVELS):
         thinned = thin(pricer, merit, latest, prices, loss / len(latest.route.points))
-        if level and len(thinned.route.points) > _MOST_VERTICES:
+        vertices = len(thinned.route.points)
+        if level and vertices > _MOST_VERTICES:
             break
         meshed = _mesh(pricer, survey, thinned, level)
-        if not lengths_of(meshed.route.points).any():
+        lengths = lengths_of(meshed.route.points)
+        if not meshed.legal or not lengths.any():
             return min(best, meshed, key=goal.rank)
         merit = Merit.around(goal, meshed)
         descent = Descent(pricer, merit, survey, meshed)
-        descent.run(0.3 if level < 2 else 0.1, 1e-3)
+        # Short segments, and budgets that are worth much, both call for smaller moves.
+        detail = max(np.sort(lengths)[len(lengths) // 4] / lengths.mean(), 0.05)
+        worth = np.clip(prices.max() / 3 / _leniency(goal, prices), 1, 10)
+        descent.run(0.3 if level < 2 else 0.1, 1e-3 * detail / worth)
         latest, prices = descent.priced, np.clip(descent.prices, 0.1, 1e3)
-        # Where the front is very steep, a last digit of the budget is worth many of the objective.
-        steepness = np.clip(prices.max() / 10, 1, 5)
-        loss = _FINE_LOSS * steepness
-        best = min(best, latest, key=goal.rank)
-        now = goal.rank(latest)
-        if _settled(before, now, steepness * max(1, len(thinned.route.points) / 50)) and level > bool(
+        best, now = min(best, latest, key=goal.rank), goal.rank(latest)
+        if _settled(before, now, _leniency(goal, prices) * max(1, vertices / 50)) and level > bool(
             now[0]
         ):
             break
-        before = now
+        before, loss = now, _FINE_LOSS * _leniency(goal, prices)
     return _tidy(pricer, goal, survey, best, prices)
+
+
+def _leniency(goal: Goal, prices: np.ndarray) -> float:
+    """Where the front is very steep, a last digit of a budget is worth many of the objective."""
+    return max(1.0, prices.max() * goal.grain / _SETTLED)
 
 
 def _settled(before: tuple[float, float], now: tuple[float, float], leniency: float) -> bool:
@@ -106,8 +112,10 @@ def _mesh(pricer: Pricer, survey: Survey, priced: Priced, level: int) -> Priced:
     spacing = lengths.mean()
     pieces = np.ceil(lengths / lengths.sum() * (12 if level else 4))
     if level:
-        pieces = np.maximum(pieces, 1 + (lengths > spacing / 16))
+        pieces = np.maximum(pieces, 1 + (lengths > spacing / 100))
     route = split(route, pieces)
+    if level:
+        route = grade(route, spacing / 200)
     if len(pricer.problem.corners):
         route = mark_corners(route, pricer.problem.corners, 3e-3 * spacing)
     meshed = pricer.price(mark_seams(pricer, route, survey.off_seam))
@@ -118,17 +126,18 @@ def _mesh(pricer: Pricer, survey: Survey, priced: Priced, level: int) -> Priced:
 def _tidy(pricer: Pricer, goal: Goal, survey: Survey, best: Priced, prices: np.ndarray) -> Priced:
     """Drop the vertices that did nothing, and find the last digits."""
     merit = Merit.around(goal, best)
-    thinned = thin(pricer, merit, best, prices, _FINE_LOSS / 3 / len(best.route.points))
+    loss = _FINE_LOSS / 3 * _leniency(goal, prices)
+    thinned = thin(pricer, merit, best, prices, loss / len(best.route.points))
     tidied = _nudge(pricer, goal, survey, thinned)
     (over, paid), (best_over, best_paid) = goal.rank(tidied), goal.rank(best)
-    return tidied if (over, paid - _FINE_LOSS / 3 * abs(paid)) <= (best_over, best_paid) else best
+    return tidied if (over, paid - loss * abs(paid)) <= (best_over, best_paid) else best
 
 
 def _nudge(pricer: Pricer, goal: Goal, survey: Survey, priced: Priced) -> Priced:
     if not priced.legal or not lengths_of(priced.route.points).any():
         return priced
     descent = Descent(pricer, Merit.around(goal, priced), survey, priced)
-    descent.run(1e-2, 3e-5)
+    descent.run(3e-3, 3e-5)
     return descent.priced
 
 

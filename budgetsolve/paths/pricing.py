@@ -34,6 +34,7 @@ class Goal:
 
     weights: np.ndarray  # (costs)
     limits: np.ndarray  # (costs): infinite where there is none
+    grain: float = 4e-6  # a gain is not sought if this share more of a limit would bring it
 
     @classmethod
     def least(cls, problem: Problem, cost: int, budgets: np.ndarray | None = None) -> "Goal":

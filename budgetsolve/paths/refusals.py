@@ -9,6 +9,8 @@ from budgetsolve.model.problem import Problem
 from budgetsolve.model.sampling import is_free
 from budgetsolve.paths.pricing import ROUNDING
 
+_DIRECTIONS = 610
+
 
 def _place(problem: Problem, point: np.ndarray) -> str:
     return "(" + ", ".join(f"{value:.10g}" for value in problem.grid.to_user(point)) + ")"
@@ -20,6 +22,14 @@ def _enough(cost: float) -> str:
     return f"{float(rounded):.7g}"
 
 
+def _all_round(ndim: int) -> np.ndarray:
+    """Unit vectors, evenly spread by the golden angle."""
+    turns = np.arange(_DIRECTIONS) * np.pi * (3 - np.sqrt(5))
+    heights = np.linspace(-1, 1, _DIRECTIONS) * (ndim == 3)
+    radii = np.sqrt(1 - heights**2)
+    return np.column_stack([radii * np.cos(turns), radii * np.sin(turns), heights])
+
+
 def check_start(problem: Problem, start: np.ndarray) -> np.ndarray:
     """A local start, moved into the domain if only rounding put it outside."""
     grid, medium = problem.grid, problem.medium
@@ -28,7 +38,9 @@ def check_start(problem: Problem, start: np.ndarray) -> np.ndarray:
         spans = zip(grid.axes, grid.origin, grid.extent, strict=True)
         domain = ", ".join(f"{axis} from {low:.10g} to {low + span:.10g}" for axis, low, span in spans)
         raise InputError(f"the start {_place(problem, start)} is outside the domain ({domain})")
-    if not is_free(medium, inside[None])[0]:
+    # A strong drift may leave only a narrow cone of directions open.
+    directions = _all_round(grid.ndim) if problem.drifts and grid.ndim > 1 else None
+    if not is_free(medium, inside[None], directions)[0]:
         raise InputError(f"the start {_place(problem, start)} is inside an obstacle")
     return inside
 

@@ -29,6 +29,19 @@ def split(route: Route, pieces: np.ndarray) -> Route:
     return _with_vertices(route, segments, numbers / (cuts[segments] + 1))
 
 
+def grade(route: Route, shortest: float) -> Route:
+    """Where a long segment meets a much shorter one, cut a piece as short from it.
+
+    A straight run then can give up its end to the bend that it leads into.
+    """
+    lengths = lengths_of(route.points)
+    before, after = lengths[:-1], lengths[1:]
+    into = np.flatnonzero((before > 4 * after) & (after > shortest))
+    out_of = np.flatnonzero((after > 4 * before) & (before > shortest))
+    shares = np.concatenate([1 - after[into] / before[into], before[out_of] / after[out_of]])
+    return _with_vertices(route, np.concatenate([into, out_of + 1]), shares)
+
+
 def mark_seams(pricer: Pricer, route: Route, clearance: float) -> Route:
     """Add a vertex just past each place where the route crosses a seam, so that it can refract."""
     starts, ends, lengths = route.points[:-1], route.points[1:], lengths_of(route.points)

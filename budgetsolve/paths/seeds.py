@@ -22,6 +22,14 @@ def _resampled(route: Route) -> np.ndarray:
     return np.column_stack([np.interp(_SAMPLES * along[-1], along, axis) for axis in route.points.T])
 
 
+def alike(problem: Problem, one: Route, other: Route) -> bool:
+    """Whether two routes differ by no more than the polish would move them."""
+    length = lengths_of(one.points).sum()
+    near = min(max(2 * _ASIDE * max(problem.grid.spacing), 0.03 * length), 0.15 * length)
+    apart = np.linalg.norm(_resampled(one) - _resampled(other), axis=1).max()
+    return one.target == other.target and bool(apart <= near)
+
+
 class Contest:
     """The best of the routes entered, once polished."""
 
@@ -29,7 +37,7 @@ class Contest:
         self.goal = goal
         self.best: Priced | None = None
         self._problem = problem
-        self._seen: list[tuple[int, np.ndarray]] = []
+        self._seen: list[Route] = []
 
     @property
     def fits(self) -> bool:
@@ -41,7 +49,8 @@ class Contest:
 
     def enter(self, routes: Iterable[Route | None]) -> None:
         for route in routes:
-            if route is not None and self._is_new(route):
+            if route is not None and not any(alike(self._problem, route, seen) for seen in self._seen):
+                self._seen.append(route)
                 self._consider(polish(self._problem, route, self.goal))
 
     def challenge(self, priced: Priced) -> None:
@@ -56,17 +65,6 @@ class Contest:
         if better:
             self.best = priced
         return better
-
-    def _is_new(self, route: Route) -> bool:
-        """Whether a route differs from all before it by more than the polish would move it."""
-        points = _resampled(route)
-        length = lengths_of(points).sum()
-        near = min(max(2 * _ASIDE * max(self._problem.grid.spacing), 0.03 * length), 0.15 * length)
-        for target, other in self._seen:
-            if target == route.target and np.linalg.norm(points - other, axis=1).max() <= near:
-                return False
-        self._seen.append((route.target, points))
-        return True
 
 
 def _beside(problem: Problem, start: np.ndarray) -> np.ndarray:
