@@ -3,6 +3,7 @@
 If a worker dies, Dask gives its case to another, which resumes from the checkpoint.
 """
 
+import logging
 import math
 import queue
 from collections.abc import Callable, Generator, Sequence
@@ -47,6 +48,8 @@ def _connect(address: str) -> Any:
         raise InputError(
             "--scheduler needs Dask, the `cluster` extra: in a checkout, pip install '.[cluster]'"
         ) from None
+    # It logs a traceback when the scheduler goes away, which is reported here in a line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     if not address.strip():
         raise InputError("--scheduler needs an address, such as tcp://HOST:8786")
     try:
