@@ -14,10 +14,10 @@ costs:
   km: {per_length: 1 / 1000}    # only reported
 minimize: minutes_seen
 budgets:
-  hours: {max: 14, nodes: 57}
+  hours: {max: 12, nodes: 49}
 targets:
   - point: [-84.17, 36.7]
 trajectories:
   - {from: [-84.11, 36.47], budget: 1x}    # the quickest way
   - {from: [-84.11, 36.47], budget: 1.1x}
-  - {from: [-84.11, 36.47], budget: 1.4x}
+  - {from: [-84.11, 36.47], budget: 1.25x}

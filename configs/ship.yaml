@@ -4,7 +4,7 @@
 # The current and the island are made up. For a real current, give each part of the drift a file:
 # {file: currents.nc, variable: uo, select: {time: 2024-06-01, depth: "#0"}}.
 domain: {lon: [-72, -60], lat: [34, 41]}    # lengths are in metres, and speeds in m/s
-grid: {nodes: [121, 86]}
+grid: {nodes: [81, 58]}
 fields:
   stream: 2 * exp(-((lat - 37.5 - 0.6 * sin((lon + 66) / 1.5)) / 0.9)**2)    # a winding band
 drift: [stream, 0.5 * stream * cos((lon + 66) / 1.5)]    # east, north

@@ -12,6 +12,7 @@ from hypothesis.extra.numpy import arrays
 from PIL import Image
 
 from budgetsolve.errors import InputError
+from budgetsolve.inputs.crs import ground_scale
 from budgetsolve.inputs.raster import Area
 from budgetsolve.inputs.rasters import describe, load
 from budgetsolve.inputs.source import Source, local_file
@@ -180,6 +181,17 @@ def test_any_text_is_read_or_refused(saved, pieces):
 @pytest.mark.parametrize(("text", "doubt"), [("5,6,\n7,8,", "left out"), ("0,1\n5,6", "numbers the")])
 def test_a_guess_about_a_table_comes_with_a_warning(saved, text, doubt):
     assert doubt in load(saved(text), AREA).warnings[0]
+
+
+def test_the_base_install_reads_an_esri_grid_in_a_transverse_projection(saved, monkeypatch):
+    monkeypatch.setitem(sys.modules, "rasterio", None)
+    projection = 'GEOGCS["NAD83",UNIT["Degree",0.017]],PROJECTION["Transverse_Mercator"]'
+    saved(f'PROJCS["State plane",{projection},UNIT["Foot",0.3048]]', "a.prj")
+    source = saved(ESRI.format("xllcorner 0\nyllcorner 0"), "a.asc")
+    frame = describe(source)
+    area = Area(frame.bounds, frame.crs)
+    assert ground_scale(area) == (0.3048, 0.3048)
+    assert [path.name for path in load(source, area).files] == ["a.asc", "a.prj"]
 
 
 def test_pickled_arrays_are_refused(saved):

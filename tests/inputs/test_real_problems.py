@@ -95,7 +95,6 @@ def test_the_least_fuel_by_a_deadline(solve_problem):
         costs={"fuel": {"per_time": "throttle**3"}, "time": {"per_time": 1}},
         minimize="fuel",
         budgets={"time": {"max": 4}},
-        grid={"nodes": [41, 41]},
         targets=[{"point": [0.9, 0.8]}],
     )
     with budgetsolve.open_result(solved) as result:

@@ -79,7 +79,11 @@ def _vetted(path: Path, depth: int = 0) -> list[Path]:
     files = []
     for other in sorted(named):
         files += _vetted(other, depth + 1)
-        with _dataset(other):
+        with _dataset(other) as dataset:
+            if "OVERVIEW_FILE" in map(str.upper, dataset.tags(ns="OVERVIEWS")):
+                raise InputError(
+                    f"{other.name} keeps overviews elsewhere: convert it with gdal_translate"
+                )
             files.append(other)
     return files
 
@@ -91,7 +95,7 @@ def _mosaic_sources(path: Path) -> Iterator[Path]:
         if "sourcefilename" in attributes or (tag == "vrtdataset" and "subclass" in attributes):
             raise InputError("only a plain mosaic is read as VRT: convert this one with gdal_translate")
         if tag == "sourcefilename":
-            folder = path.parent if attributes.get("relativetovrt") == "1" else Path.cwd()
+            folder = Path.cwd() if attributes.get("relativetovrt", "0") == "0" else path.parent
             yield local_file(folder, element.text or "")
 
 
