@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from budgetsolve.compiled.cache import KernelCache
+from budgetsolve.compiled.linking import INNER_COMPILER
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,6 +22,7 @@ _FLAGS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
+_INNER_FLAGS: dict[str, Any] = {**_FLAGS, "no_cpython_wrapper": True, "pipeline_class": INNER_COMPILER}
 
 
 def kernel(function: Function) -> Function:
@@ -33,9 +35,9 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """A function that only other kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_FLAGS)(function))
+    return cast(Function, numba.njit(**_INNER_FLAGS)(function))
 
 
 def inline(function: Function) -> Function:
     """A small, hot function that only other kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_INNER_FLAGS)(function))

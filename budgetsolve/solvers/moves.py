@@ -169,8 +169,8 @@ class Mover:
         sources, ends, vertices = map(
             np.concatenate, zip(to_posts, self._to_nodes(points), self._to_targets(points), strict=True)
         )
-        hop = np.tile(np.arange(len(sources)), len(self._settings))
-        settings = np.repeat(self._settings, len(sources), axis=0)
+        hop = np.repeat(np.arange(len(sources)), len(self._settings))
+        settings = np.tile(self._settings, (len(sources), 1))
         starts = points[sources[hop]]
         costs, seams = segment_costs_and_seams(
             self.problem.medium, starts, ends[hop], settings, self._stride, ROUGH

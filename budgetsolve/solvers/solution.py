@@ -14,6 +14,7 @@ from budgetsolve.solvers.tracing import best_of, follow
 
 _CONE = 4.0  # cells around a target point in which a field is too pointed to interpolate
 _QUERIES_A_TASK = 512
+_TIE_BREAK = 1e-4
 # A traced route may stray by half the angle between two tabled headings. It is allowed that waste,
 # or it would drop off a branch of the front that it can only just afford.
 _ALLOWANCE = {1: 0.0, 2: 0.002, 3: 0.015}
@@ -135,24 +136,27 @@ class Solution:
         if not count:
             return [self.trace_static(start, 0)] * len(budgets)
         kept = 1 - _ALLOWANCE[self.problem.grid.ndim]
-        weights, cell = self.static["weights"][0], cell_of(self._mover.lattice, self._snapped(start))
-        scale = float(self.static["per_cell"][0, cell]) + float(
-            np.nan_to_num(abs(self._along[count, 0, cell]), posinf=0)
-        )
+        weights = self.static["weights"]
+        scale = float(np.abs(self.static_costs(start)[: count + 1, 0]).max()) or 1.0
+        if scale == np.inf:
+            return [None] * len(budgets)
 
         def judge(moves: Moves, spent: np.ndarray) -> np.ndarray:
             left = budgets[moves.sources] - kept * (spent + moves.costs)[:, 1 : count + 1]
             values, shortfalls = self._value_after(moves, left)
+            ahead = self._static_after(moves, self._along[: count + 1]).reshape(
+                -1, count + 1, len(weights) + 1
+            )
+            thrift = moves.costs @ weights[count] + ahead[:, count, -1]
+            # Where the primary rate is 0, only this trace of the budget keeps a route from wandering.
+            values += _TIE_BREAK * scale / (self.problem.budgets[-1].maximum or 1.0) * thrift
+            slack = (left >= ahead[:, 0, 1 : count + 1]).all(axis=1)
+            values[slack] = (moves.costs @ weights[0] + ahead[:, 0, -1])[slack]
             least = np.full(len(budgets), np.inf)
             np.minimum.at(least, moves.sources, shortfalls)
-            ahead = self._static_after(moves, self._along[0])
-            # Once the budgets are slack, the static field knows best: it breaks ties.
-            slack = (left >= ahead[:, 1 : count + 1]).all(axis=1)
-            unconstrained = moves.costs @ weights + ahead[:, -1]
-            thrift = moves.costs[:, count] + self._static_after(moves, self._along[count, -1:])[:, 0]
-            values += 1e-4 * (scale or 1.0) / (self.problem.budgets[-1].maximum or 1.0) * thrift
-            values = np.where(slack, unconstrained, values)
-            return np.where(shortfalls <= least[moves.sources] + 1e-12, values, np.inf)
+            # A route that is over its budgets saves what it can. That ties where their rates are 0.
+            lacking = shortfalls + _TIE_BREAK * values / scale if count > 1 else thrift
+            return np.where(least[moves.sources] > 0, lacking, np.where(shortfalls == 0, values, np.inf))
 
         return follow(self._mover, np.tile(self._snapped(start), (len(budgets), 1)), judge)
 

@@ -50,6 +50,7 @@ class _Unknowns(NamedTuple):
     weights: np.ndarray  # float64 (costs)
     along: np.ndarray  # float64 (costs + 1, vertices): each cost, then the weighted sum
     actions: np.ndarray  # int16 (vertices, coordinates): the best step
+    per_cell: np.ndarray  # float64 (vertices): the least that the sum changes across a cell
     states: np.ndarray  # uint8 (vertices): DONE or PENDING
     fresh: np.ndarray  # float64 (band, costs + 2): new columns of `along`, and the move's own sum
 
@@ -102,7 +103,9 @@ def _sweep(table: Table, unknowns: _Unknowns, sweep: Sweep, search: Search) -> N
             if sweep.tickets[ticket, COMMITS]:
                 unknowns.states[vertex] = DONE
                 if fresh[slot, summed] < along[summed, vertex]:
-                    gain = (along[summed, vertex] - fresh[slot, summed]) / fresh[slot, summed + 1]
+                    gain = (along[summed, vertex] - fresh[slot, summed]) / max(
+                        fresh[slot, summed + 1], unknowns.per_cell[vertex]
+                    )
                     if gain > _TOLERANCE:
                         stir(sweep, ticket, vertex, gain > _SHAKE)
                     for row in range(summed + 1):
@@ -137,7 +140,7 @@ def _refine(
     if problem.directional:  # a step may lead where no hop does
         chosen[: problem.grid.size] = steps.mesh.free
     unknowns = _Unknowns(
-        weights, along, actions, np.full(len(chosen), PENDING, np.uint8), np.empty((0, 0))
+        weights, along, actions, per_cell, np.full(len(chosen), PENDING, np.uint8), np.empty((0, 0))
     )
 
     def orders() -> Iterator[Order]:

@@ -42,8 +42,9 @@ def follow(mover: Mover, starts: np.ndarray, judge: Judge) -> list[Route | None]
         cells = places - 1 - cell_of(mover.lattice, moves.ends)
         ends = moves.sources * places + np.where(moves.vertices >= 0, moves.vertices, cells)
         again = visited[np.searchsorted(visited, ends, side="right") - 1] == ends
-        scores = np.where(again & (moves.vertices >= -1), np.inf, judge(moves, spent[moves.sources]))
-        best = best_of(moves.sources, scores, count)
+        new = np.flatnonzero(~again | (moves.vertices < -1))
+        moves, ends = Moves(*(part[new] for part in moves)), ends[new]
+        best = best_of(moves.sources, judge(moves, spent[moves.sources]), count)
         best = best[best >= 0]
         for move in best:
             route = moves.sources[move]

@@ -5,7 +5,7 @@ import numpy as np
 from budgetsolve.compiled.crew import Crew
 from budgetsolve.compiled.jit import inline, kernel
 from budgetsolve.model.problem import Problem
-from budgetsolve.solvers.fitted.labels import Labels, read_finished
+from budgetsolve.solvers.fitted.labels import Labels, labels_of, read_finished
 from budgetsolve.solvers.fitted.levels import COUNT, SCALE, SQUEEZE, bin_of, level_of, maxima
 from budgetsolve.solvers.fitted.nest import Lists, Nest, descend, lists_for, nest_of
 from budgetsolve.solvers.mesh import lattice_for
@@ -31,11 +31,21 @@ def _least(lattice: Lattice, along: np.ndarray, cost: int, stencil: Stencil) -> 
 
 @inline
 def _is_slack(along: np.ndarray, stencil: Stencil, budgets: np.ndarray, place: int, first: int) -> bool:
-    """Whether the budgets from `first` on cover the unconstrained path, from every corner."""
+    """Whether the budgets from `first` on cover the unconstrained path.
+
+    Where corners' paths go different ways, the budgets must cover them all.
+    """
     slack = True
-    for which in range(stencil.corners):
-        for budget in range(first, budgets.shape[1]):
-            slack &= budgets[place, budget] >= along[0, budget + 1, corner(stencil, which)[0]]
+    for budget in range(first, budgets.shape[1]):
+        most, own_range, least_range = -np.inf, 0.0, 0.0
+        for which in range(stencil.corners):
+            vertex, base = corner(stencil, which)[0], stencil.base
+            most = max(most, along[0, budget + 1, vertex])
+            own_range = max(own_range, abs(along[0, budget + 1, vertex] - along[0, budget + 1, base]))
+            least = along[budget + 1, budget + 1]
+            least_range = max(least_range, abs(least[vertex] - least[base]))
+        needed = blend(along[0], budget + 1, stencil) if own_range <= 3 * least_range else most
+        slack &= budgets[place, budget] >= needed
     return slack
 
 
@@ -191,9 +201,7 @@ class LineField:
         self._problem, self._along = problem, static["along"]
         self._lattice = lattice_for(problem.grid, static["cells"])
         slices, axis = layers[0]["labels"], layers[0]["axes"][0, -1]
-        self._labels = Labels(
-            axis[SCALE], axis[SQUEEZE], np.arange(len(slices)), slices, static["per_cell"][0]
-        )
+        self._labels = labels_of(problem, axis, slices, static["per_cell"])
 
     def lookup(self, places: Places, budgets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         out = np.full((2, len(budgets)), np.inf)
@@ -227,7 +235,7 @@ class RowsField:
     def __init__(self, problem: Problem, static: Arrays, layers: list[Arrays]) -> None:
         self._problem, self._along, self._limits = problem, static["along"], maxima(problem)
         self._lattice = lattice_for(problem.grid, static["cells"])
-        self._nest, values = nest_of(layers[:-1]), layers[-1]["values"]
+        self._nest, values = nest_of(problem, static, layers[:-1]), layers[-1]["values"]
         self._rows = values.reshape(-1, values.shape[-1])
 
     def lookup(self, places: Places, budgets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

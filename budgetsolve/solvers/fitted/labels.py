@@ -12,23 +12,32 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetsolve.compiled.jit import inline, inner
-from budgetsolve.solvers.fitted.levels import LOOK_DOWN, LOOK_UP, bin_of, level_of
+from budgetsolve.model.problem import Problem
+from budgetsolve.solvers.fitted.levels import LOOK_DOWN, LOOK_UP, SCALE, SQUEEZE, bin_of, level_of
 from budgetsolve.solvers.stencil import Stencil, corner
 
 VALUE, MARK = range(2)
 # A point's mark is 0 or more. A tight mark is TIGHT plus a bend between -1 and 1.
 TIGHT = -2.0
 
-# Relative to a value: a fall that is only noise, and the largest that is not taken for a jump.
-_NOISE, _GENTLE = 1e-4, 5e-3
+_NOISE = 1e-4  # a relative fall below this says nothing
+_GENTLE = 5e-3
 
 
 class Labels(NamedTuple):
     scale: float
     squeeze: float
+    gentle: float  # the largest relative fall from a point label that is not taken for a jump
     slots: np.ndarray  # int64 (levels): where each level is in `slices`
     slices: np.ndarray  # float32 (slots, vertices, 2)
     per_cell: np.ndarray  # float32 (vertices): the most that one route's value varies across a cell
+
+
+def labels_of(problem: Problem, axis: np.ndarray, slices: np.ndarray, per_cell: np.ndarray) -> Labels:
+    """The first layer's labels, given its axis and every cost's `Steps.most_per_cell`."""
+    gentle = 1.0 if problem.controls else _GENTLE  # controls make steep fronts, not jumps
+    per_cell = per_cell[len(problem.budgets) - 1]
+    return Labels(axis[SCALE], axis[SQUEEZE], gentle, np.arange(len(slices)), slices, per_cell)
 
 
 @inline
@@ -67,7 +76,7 @@ def _read_corner(
         return value, mark
     # The point is out of reach. The front may run on to it, or jump.
     fall = below - value
-    if mark_below >= 0 and not _NOISE * abs(below) < fall <= _GENTLE * abs(below):
+    if mark_below >= 0 and not _NOISE * abs(below) < fall <= labels.gentle * abs(below):
         return below, mark_below
     chord = below - fall * share / max(
         level_of(labels.scale, labels.squeeze, mark) - (level - 1), share, 1e-9

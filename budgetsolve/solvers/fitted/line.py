@@ -14,11 +14,17 @@ import numpy as np
 from budgetsolve.compiled.crew import Crew
 from budgetsolve.compiled.jit import inline, kernel
 from budgetsolve.model.problem import Problem
-from budgetsolve.solvers.fitted.labels import MARK, VALUE, Labels, read_label, tight_mark
+from budgetsolve.solvers.fitted.labels import (
+    MARK,
+    TIGHT,
+    VALUE,
+    Labels,
+    labels_of,
+    read_label,
+    tight_mark,
+)
 from budgetsolve.solvers.fitted.levels import (
     LOOK_DOWN,
-    SCALE,
-    SQUEEZE,
     bin_of,
     excesses,
     fit_axes,
@@ -91,6 +97,27 @@ def _open_slice(labels: Labels, now: _Slice, start: int, stop: int) -> None:
 
 
 @inline
+def _mix_hops(table: Table, now: _Slice, vertex: int) -> float:
+    """The best value by a hop that changes its controls on the way, so as to use up the excess.
+
+    Hops have only the tabled controls, which would make a staircase of the front near a target.
+    """
+    minimised, budget, costs = now.minimised, now.minimised + 1, table.hop_costs
+    best = np.inf
+    for hop in range(table.first_hop[vertex] + 1, table.first_hop[vertex + 1]):
+        end = table.hop_ends[hop]
+        if end >= 0 and end == table.hop_ends[hop - 1]:
+            room = now.excess[now.level] + now.secondary[budget, vertex] - now.secondary[budget, end]
+            share = (room - costs[hop, budget]) / (costs[hop - 1, budget] - costs[hop, budget])
+            if 0 <= share <= 1:
+                cost = costs[hop, minimised] + share * (
+                    costs[hop - 1, minimised] - costs[hop, minimised]
+                )
+                best = min(best, cost + now.secondary[minimised, end])
+    return best
+
+
+@inline
 def _update(
     table: Table, labels: Labels, now: _Slice, search: Search, vertex: int, stride: int, slot: int
 ) -> bool:
@@ -136,6 +163,9 @@ def _update(
                 best, best_spent = value, spent + waste if spent >= 0 else spent
         hops, count = 0, proceed(table.fan.counts, table.fan.spatial, search, count)
     remember(search, now.actions, vertex)
+    if table.fan.settings.shape[1]:
+        # Controls can turn any budget to use, so short of the slack surface no label is a point.
+        best, best_spent = min(best, _mix_hops(table, now, vertex)), TIGHT
     now.fresh[slot, VALUE], now.fresh[slot, MARK] = max(best, now.primary[minimised, vertex]), best_spent
     return settled
 
@@ -191,7 +221,7 @@ class LineMarch:
         self.count, self.window = len(excess), window_for(axis, steps.dearest_move(budget))
         slices = np.empty((self.window + 1, vertices, 2), np.float32)
         slots = np.arange(self.count) % len(slices)
-        self._labels = Labels(axis[SCALE], axis[SQUEEZE], slots, slices, steps.most_per_cell[budget - 1])
+        self._labels = labels_of(problem, axis, slices, steps.most_per_cell)._replace(slots=slots)
         # A query interpolates between vertices, some of which need more budget than it has.
         affordable = maxima(problem)[-1] + 3 * steps.most_per_cell[budget] - along[budget, budget]
         chosen = affordable >= 0

@@ -14,21 +14,24 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetsolve.compiled.crew import Crew
-from budgetsolve.compiled.jit import inline, inner, kernel
+from budgetsolve.compiled.jit import inline, kernel
 from budgetsolve.model.problem import Problem
 from budgetsolve.solvers.fitted.levels import (
     COUNT,
+    LOOK_DOWN,
     SCALE,
     SQUEEZE,
+    bin_of,
     excesses,
     level_of,
     maxima,
     window_for,
 )
 from budgetsolve.solvers.fitted.nest import Lists, Nest, descend, layer_value, lists_for, nest_of
+from budgetsolve.solvers.fitted.vector import Row, add_row, row_for, shift_into_best, take_off_bend
 from budgetsolve.solvers.scheme import Arrays
 from budgetsolve.solvers.search import Search, add_scan, recall, search_for
-from budgetsolve.solvers.stencil import Stencil, blend, on_vertex, sag
+from budgetsolve.solvers.stencil import Position, Stencil, blend, on_vertex, sag
 from budgetsolve.solvers.stepping import hop_count, position_of, take_move
 from budgetsolve.solvers.steps import Steps, Table
 from budgetsolve.solvers.sweep import (
@@ -53,6 +56,7 @@ _MOST_SWEEPS = 40
 class _Slice(NamedTuple):
     level: int
     window: int
+    first_row: int  # the row of the whole layer that is first in `rows`
     minimised: int  # the cost; the budgets are those after it, up to `last`
     last: int
     excess: np.ndarray  # float64 (layers + 1, most levels), outermost first
@@ -73,10 +77,7 @@ class _Work(NamedTuple):
     digits: np.ndarray  # int64 (layers): the levels of the row in hand
     covered: np.ndarray  # bool (layers): whether the budgets so far cover the unconstrained path's
     lists: Lists
-    blended: np.ndarray  # float32 (inner levels + 1)
-    positions: np.ndarray  # float32 (inner levels)
-    shifted: np.ndarray  # float32 (inner levels)
-    best: np.ndarray  # float32 (inner levels)
+    row: Row
 
 
 @inline
@@ -96,6 +97,19 @@ def _foot(work: _Work, move: int) -> Stencil:
 
 
 @inline
+def _may_circle(table: Table, secondary: np.ndarray, vertex: int, start: Position, end: int) -> bool:
+    """Whether a hop is very short and uphill. Two such vertices could hold up each other's guesses."""
+    x, y, z = position_of(table, end)
+    short = (x - start[0]) ** 2 + (y - start[1]) ** 2 + (z - start[2]) ** 2 < 0.5
+    is_target = (
+        table.first_hop[end] < table.first_hop[end + 1] and table.hop_ends[table.first_hop[end]] < 0
+    )
+    if table.hop_ends[table.first_hop[vertex]] >= 0 and is_target:
+        return False
+    return short and secondary[-1, end] >= secondary[-1, vertex]
+
+
+@inline
 def _list_moves(table: Table, now: _Slice, search: Search, work: _Work, vertex: int) -> int:
     """Keep the vertex's moves, guides first, and their waste of the last budget. Gives how many."""
     trials, costs, lattice = np.int64(0), search.costs, table.lattice
@@ -111,10 +125,13 @@ def _list_moves(table: Table, now: _Slice, search: Search, work: _Work, vertex: 
         if not foot.corners:
             continue
         waste = costs[now.last] - secondary[now.last, vertex]
+        if turn >= trials and foot.base >= 0 and _may_circle(table, secondary, vertex, start, foot.base):
+            continue
         if foot.base < 0:  # nothing follows an exit
             foot = on_vertex(np.int64(0), np.int64(0))
         else:
             waste += blend(secondary, now.last, foot) - sag(lattice, secondary, now.last, foot)
+            costs[now.last - 1] -= sag(lattice, now.along[now.last - 1], now.last - 1, foot)
             costs[now.minimised] -= sag(lattice, primary, now.minimised, foot)
         if waste < np.inf:
             feet, work.wastes[0, count] = work.feet, waste
@@ -149,10 +166,14 @@ def _level_wastes(wastes: np.ndarray, depth: int, moves: int) -> None:
 
 @inline
 def _descend_all(nest: Nest, now: _Slice, work: _Work, moves: int, depth: int, least: float) -> None:
-    """Follow every move into a layer, and find its waste of the budget that the layer minimises."""
+    """Follow every move into a layer, and find its waste of the budget that it minimises."""
     excess = now.excess[depth, work.digits[depth]]
     top = int(nest.axes[depth, COUNT]) - 1 if depth else max(now.level, 1)
-    floor = now.excess[0, now.level - now.window] if depth == 0 and now.level > now.window else -1.0
+    floor = (
+        now.excess[0, now.level - now.window + LOOK_DOWN - 1]
+        if depth == 0 and now.level > now.window
+        else -1.0
+    )
     for move in range(moves):
         left, waste = excess - work.wastes[depth, move], np.inf
         if left >= 0 and left > floor:
@@ -162,31 +183,38 @@ def _descend_all(nest: Nest, now: _Slice, work: _Work, moves: int, depth: int, l
     _level_wastes(work.wastes, depth + 1, moves)
 
 
-@inner
-def shift_into(
-    best: np.ndarray, blended: np.ndarray, positions: np.ndarray, shifted: np.ndarray, excess: np.ndarray,
-    scale: np.float32, squeeze: np.float32, waste: np.float32,
-) -> None:  # fmt: skip
-    """best = min(best, the blended row at each excess less the waste). Only the gather is scalar."""
-    zero, one, infinite = np.float32(0), np.float32(1), np.float32(np.inf)
-    for level in range(len(best)):
-        left = max(excess[level] - waste, zero)
-        positions[level] = scale * math.sqrt(left / (one + squeeze * left))
-    for level in range(len(best)):
-        below = np.uint32(positions[level])
-        share = positions[level] - np.float32(below)
-        shifted[level] = blended[below] + share * (blended[below + np.uint32(1)] - blended[below])
-    for level in range(len(best)):
-        best[level] = min(best[level], shifted[level] if excess[level] >= waste else infinite)
+@inline
+def _in_window(now: _Slice, row: int) -> np.uint64:
+    """Where a row of the whole layer is among those in memory."""
+    row -= now.first_row
+    return np.uint64(row if row >= 0 else row + len(now.rows))
+
+
+@inline
+def _take_off_bends(nest: Nest, now: _Slice, work: _Work, move: int) -> None:
+    """Make the blend second order along the outer budgets, from the rows at one corner of the foot."""
+    layers, apart = len(nest.layers), 1
+    for depth in range(layers - 1, -1, -1):
+        top = int(nest.axes[depth, COUNT]) - 1 if depth else now.level
+        level, share = bin_of(work.lists.positions[depth, move], max(top, 1))
+        apart *= nest.vertices if depth == 0 else 1
+        if top >= 3 and 0.01 < share < 0.99:
+            row = work.lists.indices[layers - 1, move, 0] + max(3 - level, 0) * apart
+            four = (
+                _in_window(now, row),
+                _in_window(now, row - apart),
+                _in_window(now, row - 2 * apart),
+                _in_window(now, row - 3 * apart),
+            )
+            take_off_bend(work.row.blended, now.rows, four, np.float32(share * (1 - share) / 2))
+        apart *= top + 1
 
 
 @inline
 def _update_row(nest: Nest, now: _Slice, work: _Work, moves: int) -> None:
-    depth, rows, blended, best = len(nest.layers), now.rows, work.blended, work.best
+    depth, rows, blended, best = len(nest.layers), now.rows, work.row.blended, work.row.best
     scale, squeeze, levels = nest.axes[depth, SCALE], nest.axes[depth, SQUEEZE], len(best)
     indices, weights = work.lists.indices, work.lists.weights
-    per_slice = len(rows) // (now.window + 1)
-    turned = (now.level - now.level % (now.window + 1)) * per_slice
     for level in range(levels):
         best[level] = np.inf
     for move in range(moves):
@@ -195,25 +223,20 @@ def _update_row(nest: Nest, now: _Slice, work: _Work, moves: int) -> None:
             continue
         entries, bound = int(work.feet[move, 0]) << depth, cost
         for entry in range(entries):
-            row = indices[depth - 1, move, entry] - turned
-            indices[depth, move, entry] = row = row if row >= 0 else row + len(rows)
-            bound += weights[depth - 1, move, entry] * rows[np.uint64(row), levels - 1]
+            row = _in_window(now, indices[depth - 1, move, entry])
+            bound += weights[depth - 1, move, entry] * rows[row, levels - 1]
         if not bound < best[min(math.ceil(level_of(scale, squeeze, waste)), levels - 1)]:
             continue  # with all the budget there is, the move does not beat what the least achieves
         for level in range(levels):
             blended[level] = cost
         for entry in range(entries):
-            row, weight = (
-                np.uint64(indices[depth, move, entry]),
-                np.float32(weights[depth - 1, move, entry]),
-            )
-            for level in range(levels):
-                blended[level] += weight * rows[row, level]
-        blended[levels] = blended[levels - 1]
-        shift_into(
-            best, blended, work.positions, work.shifted, now.inner_excess,
-            np.float32(scale), np.float32(squeeze), np.float32(waste),
-        )  # fmt: skip
+            row = _in_window(now, indices[depth - 1, move, entry])
+            add_row(blended, rows, row, np.float32(weights[depth - 1, move, entry]))
+        if entries:
+            _take_off_bends(nest, now, work, move)
+        shift_into_best(
+            work.row, now.inner_excess, np.float32(scale), np.float32(squeeze), np.float32(waste)
+        )
 
 
 @inline
@@ -238,13 +261,10 @@ def _update(
                 _descend_all(nest, now, work, moves, depth, least)
         _update_row(nest, now, work, moves)
         slack = free[now.minimised + 1, vertex] - least if work.covered[layers - 1] else np.inf
-        for level in range(len(work.best)):
-            value = (
-                work.best[level]
-                if work.best[level] < np.inf
-                else now.along[now.last, now.minimised, vertex]
-            )
-            value = -np.inf if now.inner_excess[level] >= slack else value
+        value = np.inf
+        for level in range(len(work.row.best)):
+            value = -np.inf if now.inner_excess[level] >= slack else min(value, work.row.best[level])
+            value = value if value < np.inf else now.along[now.last, now.minimised, vertex]
             now.fresh[slot, row, level] = max(value, free[now.minimised, vertex])
 
 
@@ -282,11 +302,10 @@ def _sweep(table: Table, nest: Nest, now: _Slice, sweep: Sweep, search: Search, 
 
 def _work_for(nest: Nest, moves: int, costs: int) -> _Work:
     layers, levels = len(nest.layers), int(nest.axes[-1, COUNT])
-    blended, positions, shifted, best = np.zeros((6, 16 * (levels // 16 + 2)), np.float32)[1:5]
     return _Work(
         np.zeros((moves, 8)), np.zeros((moves, costs)), np.zeros((layers + 1, moves)),
         np.zeros(layers + 16, np.int64), np.zeros(layers + 128, bool), lists_for(nest, moves),
-        blended[: levels + 1], positions[:levels], shifted[:levels], best[:levels],
+        row_for(levels),
     )  # fmt: skip
 
 
@@ -297,7 +316,7 @@ class RowsMarch:
         self, problem: Problem, steps: Steps, static: Arrays, layers: list[Arrays], crew: Crew
     ) -> None:
         self._table, self._line_actions = steps.table, layers[0]["actions"]
-        self._nest = nest = nest_of(layers)
+        self._nest = nest = nest_of(problem, static, layers)
         along, last = static["along"], len(problem.budgets)
         minimised, costs = last - 1 - len(layers), range(last - 1 - len(layers), last + 1)
         counts = nest.axes[:, COUNT].astype(int)
@@ -328,6 +347,7 @@ class RowsMarch:
         self._now = _Slice(
             0,
             self.window,
+            0,
             minimised,
             last,
             excess,
@@ -343,7 +363,7 @@ class RowsMarch:
         return self._slices[index % len(self._slices)]
 
     def advance(self, index: int) -> Arrays:
-        now = self._now._replace(level=index)
+        now = self._now._replace(level=index, first_row=index // len(self._slices) * len(self._now.rows))
         now.guides[0] = self._line_actions[index]
         # This start is no bound, as the excesses are measured from other levels: sweeps overwrite it.
         if index:
