@@ -54,7 +54,7 @@ class Bench:
         return statistics.median(self.repeat(measure))
 
     def solve(self, problem: dict[str, Any], name: str = "solved") -> budgetsolve.Result:
-        """Solve afresh in this process, without the dense field, which `solve` time leaves out anyway."""
+        """Solve afresh in this process. The dense field is not written: `solve` time leaves it out."""
         lean = problem | {"output": {"dense": False}}
         return budgetsolve.solve(lean, self.scratch / f"{name}.h5", threads=THREADS, restart=True)
 
@@ -155,6 +155,16 @@ def speed_up(what: str, theirs: float, ours: float, goal: float, details: str) -
 
 def at_most(what: str, measured: float, limit: float, unit: str, details: str) -> Finding:
     return Finding(what, f"at most {limit:g}{unit}", f"{measured:.3g}{unit}", measured <= limit, details)
+
+
+def memory_of_run(bench: Bench, name: str, problem: dict[str, Any], gigabytes: float) -> Finding:
+    run = bench.run(problem)
+    details = (
+        f"{run.wall:.3g} s, of which {run.seconds['solve']:.3g} s solving; "
+        f"the result takes {bench.result.stat().st_size / 1e9:.3g} GB"
+    )
+    what = f"Memory of a `run` of {name} at {grid_text(problem)}"
+    return at_most(what, run.memory / 1e9, gigabytes, " GB", details)
 
 
 def processor() -> dict[str, str]:

@@ -16,6 +16,7 @@ from benchmarks.measure import (
     command,
     example,
     grid_text,
+    memory_of_run,
     python,
     speed_up,
     timed,
@@ -86,12 +87,7 @@ def queries(bench: Bench) -> Iterator[Finding]:
 
 def largest(bench: Bench) -> Iterator[Finding]:
     problem = _problem(bench, TOLL_DISC, 2001)
-    run = bench.run(problem)
-    size = bench.result.stat().st_size / 1e9
-    details = f"{run.wall:.3g} s, of which {run.seconds['solve']:.3g} s solving; the result takes {size:.3g} GB"
-    yield at_most(
-        f"Memory of a `run` of toll_disc at {grid_text(problem)}", run.memory / 1e9, 4, " GB", details
-    )
+    yield memory_of_run(bench, "toll_disc", problem, 4)
     for verb in ("value", "trajectory"):
         query = command(verb, bench.result, "--from=0.12,0.47", "--budget=0.82", "--format=json")
         yield Finding(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import budgetsolve
-from benchmarks.measure import Bench, Finding, at_most, example, grid_text, speed_up
+from benchmarks.measure import Bench, Finding, example, grid_text, memory_of_run, speed_up
 
 _AS_GOOD = 1e-3  # the accuracy that is asked of a path
 _LADDER = ((21, 61), (26, 76), (36, 106), (51, 151), (71, 211), (101, 301))
@@ -59,7 +59,8 @@ def against_algorithm3(bench: Bench) -> Iterator[Finding]:
     ours = bench.solve_seconds(own)
     details = (
         f"Theirs, {grid_text(problem)}: {seconds:.3g} s. Ours, {grid_text(own)}: {ours:.3g} s, with "
-        f"{found.sum()} paths {excess.mean():+.2%} as long on average ({excess.min():+.2%} to {excess.max():+.2%})"
+        f"{found.sum()} paths {excess.mean():+.2%} longer on average "
+        f"({excess.min():+.2%} to {excess.max():+.2%})"
     )
     finding = speed_up("Algorithm 3, with paths as good, on two_observers", seconds, ours, 20, details)
     yield finding if as_good else finding._replace(measured="paths not as good", holds=False)
@@ -67,15 +68,4 @@ def against_algorithm3(bench: Bench) -> Iterator[Finding]:
 
 def memory(bench: Bench) -> Iterator[Finding]:
     problem = example("two_observers", *bench.size(_LADDER[-1], (21, 21)))
-    run = bench.run(problem)
-    details = (
-        f"{run.wall:.3g} s, of which {run.seconds['solve']:.3g} s solving; "
-        f"the result takes {bench.result.stat().st_size / 1e9:.3g} GB"
-    )
-    yield at_most(
-        f"Memory of a `run` of two_observers at {grid_text(problem)}",
-        run.memory / 1e9,
-        1.5,
-        " GB",
-        details,
-    )
+    yield memory_of_run(bench, "two_observers", problem, 1.5)

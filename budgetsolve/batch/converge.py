@@ -122,14 +122,16 @@ def converge(
             f"{grids} grids cannot hold the problem's own and {finer} finer ones: raise --grids"
         )
     scales = [2.0**power for power in range(finer + 1 - grids, finer + 1)]
-    rungs, answers = [], []
+    rungs: list[Rung] = []
+    answers = []
     with tempfile.TemporaryDirectory(prefix="budgetsolve-converge-") as folder:
         output = Path(folder, "rung.h5")
         # The file itself, so that a mistake is shown on its own line.
         nodes = validate(config, output).model.problem.grid.nodes
         if (max(nodes) - 1) * scales[0] < _FEWEST_NODES - 1:
             raise InputError(
-                f"{max(nodes)} nodes cannot be halved {grids - 1 - finer} times: lower --grids or raise --finer"
+                f"{max(nodes)} nodes cannot be halved {grids - 1 - finer} times: "
+                "lower --grids or raise --finer"
             )
         ladder = [_rescaled(config, nodes, scale) for scale in scales]
         if finer:

@@ -101,6 +101,6 @@ def _verdict(study: "Study") -> str:
         )
         part = f"unknown for {name}" if worst is None else f"about {100 * worst:.2g}% for {name}"
         if 0 < len(known) < len(trends):
-            part += f" (of {len(known)} of the {len(trends)} trajectories; the rest are infeasible on some grid)"
+            part += f" (without {len(trends) - len(known)} that were infeasible on some grid)"
         parts.append(part)
     return f"The worst error on the problem's own grid is {', and '.join(parts)}."

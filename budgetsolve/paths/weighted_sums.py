@@ -22,7 +22,7 @@ _SAME = 2e-5  # costs that agree to this share are one point, polished twice
 
 
 def simplex_mesh(costs: int, count: int) -> np.ndarray:
-    """The finest even mesh of weights that add up to 1 with at most `count` rows, or just its corners."""
+    """The finest even mesh of weights with at most `count` rows, or just its corners. Rows sum to 1."""
     parts = 1
     while costs > 1 and math.comb(parts + costs, costs - 1) <= count:
         parts += 1

@@ -50,7 +50,7 @@ def main(parts: tuple[str, ...], quick: bool, as_published: bool, folder: Path) 
                     _save(figure, folder / f"{title}.png")
         if "fronts" in parts:
             comparison = flight.compare(
-                _problem("flight", quick, as_published), scratch, 12 if quick else 60
+                _problem("flight", quick, as_published), scratch, 40 if quick else 80
             )
             _save(flight.draw_fronts(comparison), folder / "4.3_fronts.png")
             click.echo(str(comparison))

@@ -10,14 +10,14 @@ import budgetsolve
 from budgetsolve import Result
 
 AGREEMENT = 0.01
-# A point is at a jump if the least cost falls by the first share as the budget rises by the second.
-# The front's vertical end, at the least budget, counts as one.
-_JUMP, _NUDGE = 0.1, 0.01
+_WEIGHTS = 32
+_GAP = 3.0  # a front jumps between two points that are this many times further apart than usual
+_BESIDE = 0.005  # the share of a budget within which it counts as being at a jump
 
 
 class Comparison(NamedTuple):
     paths: float  # the largest relative difference between the two fronts' paths
-    field: float  # and between either field and the other front
+    field: float  # the mean one between either field and the other front
     compared: int
     at_jumps: int
     above_hull: int  # points of the front more than AGREEMENT above the weighted sums' hull
@@ -26,31 +26,31 @@ class Comparison(NamedTuple):
 
     @property
     def holds(self) -> bool:
-        return self.compared > 0 and self.paths <= AGREEMENT and self.above_hull > 0
+        return self.paths <= AGREEMENT and self.above_hull > 0
 
     def __str__(self) -> str:
         return (
             f"Away from jumps the two fronts agree within {self.paths:.2%} at {self.compared} points; "
-            f"{self.at_jumps} more lie at jumps. Either field, with no path traced, is within "
-            f"{self.field:.2%} of the other front. {self.above_hull} points lie more than {AGREEMENT:.0%} "
-            f"above the convex hull of the weighted sums, and for the same fuel the best weighted sum "
-            f"has up to {self.loss:.0%} more threat."
+            f"{self.at_jumps} more lie at jumps. The fields, with no path traced, are on average "
+            f"{self.field:.2%} from the other front. {self.above_hull} points lie more than "
+            f"{AGREEMENT:.0%} above the convex hull of the weighted sums, and for the same fuel the "
+            f"best weighted sum has up to {self.loss:.0%} more threat."
         )
 
 
-def _differences(result: Result, front: np.ndarray) -> np.ndarray:
-    """For each (budget, cost) away from jumps: how far the result's path and field are from that cost."""
-    start, largest, found = result.default_start(), result.problem.budgets[0].maximum, []
-    for budget, cost in front:
-        below, above = (
-            result.value(start, min(budget * (1 + side * _NUDGE / 2), largest)) for side in (-1, 1)
-        )
-        if budget <= largest and below < above * (1 + _JUMP):
-            path = result.trajectory(start, budget)
-            found.append(
-                (path.costs[result.problem.costs[0]] / cost - 1, result.value(start, budget) / cost - 1)
-            )
-    return np.abs(found).reshape(-1, 2)
+def away_from_jumps(front: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Those of some points at whose budgets a front has no jump. Rows are a budget and a cost."""
+    steps = np.linalg.norm(np.diff(front, axis=0) / np.ptp(front, axis=0), axis=1)
+    gaps, budgets = steps > _GAP * np.median(steps), points[:, :1]
+    lows, highs = front[:-1][gaps, 0] * (1 - _BESIDE), front[1:][gaps, 0] * (1 + _BESIDE)
+    return points[~((lows <= budgets) & (budgets <= highs)).any(axis=1)]
+
+
+def _differences(result: Result, front: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """How far a result's front, and its field, are from each point of the other front."""
+    budgets, costs = away_from_jumps(front, other).T
+    values = result.values(np.tile(result.default_start(), (len(budgets), 1)), budgets)
+    return np.abs(np.column_stack([np.interp(budgets, *front.T), values]) / costs[:, None] - 1)
 
 
 def compare(problem: dict, scratch: Path, points: int) -> Comparison:
@@ -59,22 +59,20 @@ def compare(problem: dict, scratch: Path, points: int) -> Comparison:
     def costs(paths: list) -> np.ndarray:
         return np.array(sorted((path.costs["fuel"], path.costs["threat"]) for path in paths))
 
+    problem = problem | {"trajectories": [{"from": problem["trajectories"][0]["from"]}]}
     with budgetsolve.solve(problem, scratch / "by_fuel.h5") as by_fuel:
-        first, weighted = (
-            costs(by_fuel.pareto(points=points)),
-            costs(by_fuel.weighted_sums(points=points)),
-        )
+        first = costs(by_fuel.pareto(points=points))
+        weighted = costs(by_fuel.weighted_sums(points=_WEIGHTS))
         threat = {"max": 1.05 * first[:, 1].max(), "nodes": problem["budgets"]["fuel"]["nodes"]}
-        start = [{"from": by_fuel.default_start()}]
-        swapped = problem | {"minimize": "fuel", "budgets": {"threat": threat}, "trajectories": start}
+        swapped = problem | {"minimize": "fuel", "budgets": {"threat": threat}}
         with budgetsolve.solve(swapped, scratch / "by_threat.h5") as by_threat:
             second = costs(by_threat.pareto(points=points))
-            differences = np.concatenate(
-                [_differences(by_fuel, second), _differences(by_threat, first[:, ::-1])]
-            )
+            both_ways = (by_fuel, first, second), (by_threat, np.flip(second), np.flip(first))
+            differences = np.concatenate([_differences(*way) for way in both_ways])
     within_fuel = np.maximum(np.searchsorted(weighted[:, 0], first[:, 0] * (1 + 1e-4)) - 1, 0)
     return Comparison(
-        *differences.max(axis=0, initial=0),
+        paths=differences[:, 0].max(),
+        field=differences[np.isfinite(differences[:, 1]), 1].mean(),
         compared=len(differences),
         at_jumps=len(first) + len(second) - len(differences),
         above_hull=int((first[:, 1] > np.interp(first[:, 0], *weighted.T) * (1 + AGREEMENT)).sum()),

@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 import budgetsolve
-from benchmarks.exact import FREE_EXIT, PAID_EXIT, exit_distances, two_exits, two_exits_problem
+from benchmarks.exact import FREE_EXIT, PAID_EXIT, two_exits, two_exits_problem
 
 CELLS = (40, 80, 160, 320, 640)  # 1 / h
 SLICES = (10, 20, 40)  # 1 / db
@@ -47,17 +46,23 @@ class Errors(NamedTuple):
     missed: float  # the share of the feasible nodes that were called infeasible; in neither norm
 
 
-def _far_from_jumps(x: np.ndarray, y: np.ndarray, budget: float, band: float) -> np.ndarray:
-    """w jumps on the rim of the free exit's reach, and on that of the other exit outside it."""
-    angles = np.linspace(0, 2 * np.pi, 8192)
-    circle = budget * np.column_stack([np.cos(angles), np.sin(angles)])
-    paid_rim = circle + PAID_EXIT
-    jumps = np.concatenate([circle + FREE_EXIT, paid_rim[exit_distances(*paid_rim.T)[1] >= budget]])
-    jumps = jumps[((jumps >= 0) & (jumps <= 1)).all(axis=1)]
-    far = np.abs(np.array(exit_distances(x, y)) - budget).min(axis=0) >= band
-    far[~far] = (
-        KDTree(jumps).query(np.column_stack([x[~far], y[~far]]), distance_upper_bound=band)[0] >= band
-    )
+def _far_from_jumps(points: np.ndarray, budget: float, band: float) -> np.ndarray:
+    """w jumps on the rim of the free exit's reach, and on that of the other exit outside it.
+
+    Points are complex numbers. The nearest point of an arc is straight out from its centre, or an end.
+    """
+
+    def jumps(rim: np.ndarray) -> np.ndarray:
+        in_domain = np.maximum(abs(rim.real - 0.5), abs(rim.imag - 0.5)) <= 0.5 + _TIE
+        return in_domain & (abs(rim - complex(*FREE_EXIT)) >= budget - _TIE)
+
+    far = np.ones(len(points), bool)
+    for centre in (complex(*FREE_EXIT), complex(*PAID_EXIT)):
+        nearest = centre + budget * np.exp(1j * np.angle(points - centre))
+        far &= ~jumps(nearest) | (abs(points - nearest) >= band)
+        rim = centre + budget * np.exp(2j * np.pi * np.linspace(0, 1, 10_000))
+        for end in rim[1:][np.diff(jumps(rim))]:
+            far &= abs(points - end) >= band
     return far
 
 
@@ -69,7 +74,7 @@ def errors_of(w: np.ndarray) -> Errors:
         exact = two_exits(x, y, budget + _TIE)
         both = np.isfinite(exact) & np.isfinite(values)
         errors = np.abs(values[both] - exact[both])
-        far = _far_from_jumps(x[both], y[both], budget, 1.5 / (len(w) - 1))
+        far = _far_from_jumps(x[both] + 1j * y[both], budget, 1.5 / (len(w) - 1))
         total, worst = total + errors.sum(), max(worst, errors[far].max(initial=0))
         found, feasible = found + both.sum(), feasible + np.isfinite(exact).sum()
     return Errors(total / found, worst, 1 - found / feasible)

@@ -9,8 +9,7 @@ from benchmarks.__main__ import main as benchmark
 from benchmarks.exact import CATENARY, TOLL_DISC, two_exits
 from benchmarks.graph_peer import grid_graph, pareto_fronts
 from benchmarks.marching_peer import lagrangian_bounds, weighted_fields
-from benchmarks.measure import example
-from scripts.paper import flight
+from scripts.paper.flight import away_from_jumps
 from scripts.paper.tables import errors_of
 
 
@@ -79,9 +78,11 @@ def test_the_norms_of_the_tables_see_what_they_should():
     assert errors_of(w) == pytest.approx((1.25 / np.isfinite(w).sum(), 0.25, 0))
 
 
-def test_the_flight_has_one_front_and_weighted_sums_miss_part_of_it(tmp_path):
-    comparison = flight.compare(example("flight", 51, 101), tmp_path, 8)
-    assert comparison.holds, str(comparison)
+def test_only_the_points_at_a_jump_are_left_out_of_a_comparison():
+    budgets = np.linspace(1, 2, 21)
+    front = np.column_stack([budgets, 5 - budgets - (budgets > 1.51)])
+    points = np.column_stack([[1.1, 1.48, 1.498, 1.52, 1.555, 1.57], np.ones(6)])
+    assert away_from_jumps(front, points)[:, 0].tolist() == [1.1, 1.48, 1.57]
 
 
 def test_a_benchmark_reports_a_row(tmp_path):

@@ -30,15 +30,13 @@ def test_equal_values_have_no_order_and_no_error():
     assert math.isnan(trend.orders[-1]) and trend.errors == [0, 0, 0]
 
 
-def test_the_estimate_is_of_the_size_of_the_true_error(write_problem, typed, tmp_path):
+def test_the_estimate_is_near_the_true_error(write_problem, typed, tmp_path):
     start, budget = [0.2, 0.8], 0.715
-    problem = write_problem(
-        **CATENARY.problem(41, 41, scheme="algorithm1"), trajectories=[{"from": start, "budget": budget}]
-    )
+    asked = [{"from": start, "budget": budget}]
+    problem = write_problem(**CATENARY.problem(41, 41, scheme="algorithm1"), trajectories=asked)
     study = json.loads(typed("converge", problem, "--finer=1", "--format=json").out)
-    assert [(grid["nodes"][0], grid["budget_nodes"]["length"], grid["own"]) for grid in study["grids"]] == [
-        (21, 21, False), (41, 41, True), (81, 81, False),
-    ]  # fmt: skip
+    grids = [(grid["nodes"][0], grid["budget_nodes"]["length"], grid["own"]) for grid in study["grids"]]
+    assert grids == [(21, 21, False), (41, 41, True), (81, 81, False)]
     exact, (found,) = CATENARY.answer(np.array(start), budget), study["trajectories"]
     assert 0.2 < found["field"]["errors"][1] / abs(found["field"]["values"][1] - exact) < 5
     assert found["path"]["values"] == pytest.approx([exact] * 3, rel=1e-3)

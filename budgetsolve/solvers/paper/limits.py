@@ -37,8 +37,9 @@ def check_solvable(problem: Problem, rates: np.ndarray | None = None) -> None:
         free = np.flatnonzero(rates[:, cost] <= 0)
         if len(free):
             place = problem.grid.to_user(problem.grid.node_points(free[:1]))[0]
+            where = ", ".join(f"{x:g}" for x in place)
             raise InputError(
-                f"the rate of the budget '{budget.name}' is 0 at ({', '.join(f'{x:g}' for x in place)}). "
+                f"the rate of the budget '{budget.name}' is 0 at ({where}). "
                 f"{scheme} steps until one slice of a budget is spent, which never happens there, so it "
                 f"cannot solve this. {_WAY_OUT}"
             )

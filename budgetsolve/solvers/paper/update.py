@@ -1,4 +1,4 @@
-"""The semi-Lagrangian update of one element: W = min over headings of (a step's cost + W at its foot)."""
+"""The update of one element: W = min over headings of (a step's cost + W at its foot)."""
 
 import math
 
