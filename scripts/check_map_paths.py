@@ -39,7 +39,9 @@ class Floor:
         cells = shapely.union_all(shapely.box(columns, rows, columns + 1, rows + 1))
         solid = shapely.transform(cells, lambda points: origin + points * self.cell)
         self.interior = solid.buffer(-self.touch, join_style="mitre")
-        shapely.prepare(self.interior)
+        # Far from the camera a shadow magnifies any shrinking, so sight needs a closer fit.
+        self.opaque = solid.buffer(-self.touch / 1000, join_style="mitre")
+        shapely.prepare([self.interior, self.opaque])
         rooms = ndimage.label(~blocked)[0]
         largest = np.bincount(rooms[rooms > 0]).argmax()
         self.centres = origin + self.cell * (np.argwhere(rooms == largest)[:, ::-1] + 0.5)
@@ -54,7 +56,7 @@ class Floor:
         shares = (np.arange(SIGHT_SAMPLES) + 0.5) / SIGHT_SAMPLES
         samples = shapely.get_coordinates(shapely.line_interpolate_point(line, shares, normalized=True))
         sights = shapely.linestrings(np.stack([np.broadcast_to(camera, samples.shape), samples], axis=1))
-        return line.length * np.where(shapely.intersects(self.interior, sights), DIM, GLARE).mean()
+        return line.length * np.where(shapely.intersects(self.opaque, sights), DIM, GLARE).mean()
 
 
 def problem_on(map_file: Path, camera: list[float], target: list[float]) -> dict:

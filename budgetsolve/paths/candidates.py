@@ -11,6 +11,7 @@ from budgetsolve.model.medium import Medium
 from budgetsolve.paths.walls import BLOCKS, SIDE, Survey, dot, find_walls, land, moved, row_of
 
 MOST_PLACES = 16
+_TACK = 0.5  # the cosine of a sharp turn
 
 
 class Graph(NamedTuple):
@@ -123,7 +124,7 @@ def _offer_walls(
     count = find_walls(medium, scratch, survey, point, heading, radius)
     if count == 0:
         return
-    nearest = 0
+    nearest = int(np.int64(0))  # numba would compile the callees once more for a literal
     normal, side = row_of(survey.walls, nearest), survey.walls[nearest, SIDE]
     crease = int(count > 1 and medium.extent[2] > 0)
     along = _across(normal, row_of(survey.walls, crease) if crease else reach.upright)
@@ -142,6 +143,19 @@ def _offer_walls(
                 _offer_beside(
                     medium, scratch, survey, graph, vertex, point, heading, radius, walls, sides
                 )
+
+
+@inline
+def _ways(arriving: Point, leaving: Point, upright: Point, at_end: bool) -> tuple[Point, Point, Point]:
+    """The lines along which a vertex may move in the open. Those off the domain's axes fall away."""
+    if at_end:
+        return (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+    if dot(arriving, leaving) < _TACK:
+        # Moving along one leg keeps that leg's heading, which may be the only good one.
+        return arriving, leaving, _across(arriving, leaving)
+    heading = _unit(moved(arriving, leaving, 1.0))
+    sideways = _across(heading, upright)
+    return sideways, _across(heading, sideways), (0.0, 0.0, 0.0)
 
 
 @inner
@@ -189,14 +203,10 @@ def lay_out(
             continue
         arriving = _unit(moved(point, row_of(points, vertex - 1), -1.0))
         leaving = _unit(moved(row_of(points, min(vertex + 1, last)), point, -1.0))
-        heading = _unit(moved(arriving, leaving, 1.0))
-        sideways = _across(heading, reach.upright)
-        ways = (sideways, _across(heading, sideways), (0.0, 0.0, 0.0))
-        if vertex == last:
-            ways = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
-        for way in ways:
+        for way in _ways(arriving, leaving, reach.upright, vertex == last):
             for sign in (1.0, -1.0):
                 place = moved(point, way, sign * reach.distance)
                 _offer(graph.places, graph.counts, vertex, place, medium.extent, apart)
+        heading = _unit(moved(arriving, leaving, 1.0))
         _offer_walls(medium, scratch, survey, graph, vertex, heading, reach)
     return _join(graph, controls, medium.controls, reach.control)

@@ -15,9 +15,9 @@ from budgetsolve.paths.merit import Merit
 from budgetsolve.paths.pricing import Priced, Pricer, lengths_of
 from budgetsolve.paths.walls import Survey
 
-_MOST_ROUNDS = 80
+_MOST_ROUNDS = 60
 _CORRECTIONS = 4
-_NEGLIGIBLE = 2e-6  # a round that gains less than this share of the objective has failed
+_NOTHING = 2e-8  # a promised gain that is not worth checking
 
 
 class Descent:
@@ -39,18 +39,18 @@ class Descent:
             steps = np.diff(points, axis=0)
             self._upright = tuple(np.linalg.eigh(steps.T @ steps)[1][:, 0].tolist())
 
-    def run(self, widest: float, narrowest: float) -> None:
-        """Move vertices by distances between these shares of their spacing."""
+    def run(self, widest: float, narrowest: float, negligible: float) -> None:
+        """Move vertices by distances between these shares of their spacing, while that gains enough."""
         share, streak, best = widest, 0, 0.0
         for _ in range(_MOST_ROUNDS):
             gain = self._round(share)
             best = max(best, gain)
-            if gain > max(_NEGLIGIBLE, 0.01 * share**2, 0.15 * best):
+            if gain > max(negligible, 0.01 * share**2, 0.15 * best):
                 streak += 1
                 if streak % 3 == 0:
                     share = min(2 * share, widest)
             else:
-                share, streak, best = share / (3 if best > _NEGLIGIBLE else 5), 0, 0.0
+                share, streak, best = share / (3 if best > negligible else 5), 0, 0.0
                 if share < narrowest:
                     return
 
@@ -66,7 +66,7 @@ class Descent:
             change = best_blend(self._graph.tails, self._graph.heads, measures, self._total, room, basis)
             if not attempt:
                 self.prices[1:] = basis.prices[1:]
-            if not overspent and change > -_NEGLIGIBLE / 100:
+            if not overspent and change > -_NOTHING:
                 break
             trial = self._blended()
             if not trial.legal:

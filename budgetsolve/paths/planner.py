@@ -12,7 +12,7 @@ from budgetsolve.paths.path import Path, to_path
 from budgetsolve.paths.polish import polish, squeeze
 from budgetsolve.paths.pricing import Goal, Priced, Pricer
 from budgetsolve.paths.refusals import above_maximum, check_start, over_budget, unreachable
-from budgetsolve.paths.seeds import Contest, direct_routes, from_aside, on_ridge
+from budgetsolve.paths.seeds import Contest, astride_ridge, beside, by_way_of, direct_routes
 
 if TYPE_CHECKING:
     from budgetsolve.solvers.solution import Solution
@@ -39,20 +39,21 @@ class Planner:
     def optimum(self, cost: int) -> Priced:
         """The path with the least of one cost, whatever it takes of the others."""
         if cost not in self._optima:
-            trace, estimates = (
-                partial(self._solution.trace_static, cost=cost),
-                self._solution.static_costs,
-            )
-            contest = Contest(self.problem, Goal.least(self.problem, cost))
-            contest.enter([*self._direct, trace(self.start)])
-            if not contest.fits or on_ridge(
-                self.problem, self.start, lambda at: estimates(at)[:, cost, cost]
-            ):
-                contest.enter(from_aside(self.problem, self.start, trace))
-            if contest.best is None:
-                raise unreachable(self.problem, self.start)
-            self._optima[cost] = contest.best
+            self._optima[cost] = self._find_optimum(cost)
         return self._optima[cost]
+
+    def _find_optimum(self, cost: int) -> Priced:
+        problem, start, solution = self.problem, self.start, self._solution
+        trace = partial(solution.trace_static, cost=cost)
+        contest = Contest(problem, Goal.least(problem, cost))
+        contest.enter([*self._direct, trace(start)])
+        points = astride_ridge(problem, start, lambda at: solution.static_costs(at)[:, cost, cost])
+        contest.enter(
+            by_way_of(problem, start, points if contest.fits else beside(problem, start), trace)
+        )
+        if contest.best is None:
+            raise unreachable(problem, start)
+        return contest.best
 
     def spent(self, priced: Priced) -> np.ndarray:
         """What a path takes of each budget."""
@@ -117,10 +118,9 @@ class Planner:
             return self.optimum(0)
         contest.enter([*self._direct, *self.traces(budgets[None])])
         held = np.minimum(budgets, self.maxima)
-        if on_ridge(self.problem, self.start, partial(self._values_at, held)):
-            contest.enter(
-                from_aside(self.problem, self.start, partial(self._solution.trace, budgets=held))
-            )
+        points = astride_ridge(self.problem, self.start, partial(self._values_at, held))
+        trace = partial(self._solution.trace, budgets=held)
+        contest.enter(by_way_of(self.problem, self.start, points, trace))
         if slack:
             contest.enter([self.optimum(0).route])
         self._try_nearby(contest, budgets)

@@ -14,9 +14,10 @@ from budgetsolve.paths.walls import Survey, survey_for
 _COARSE_LOSS = 1e-2
 _FINE_LOSS = 6e-5
 _SETTLED = 1e-4  # halving the segments again would gain a quarter of what it gained last
-_TRUST = 1e-4  # how far a pricer may be off before the search is repeated with a finer one
+_NEGLIGIBLE = 2e-6  # a round of descent that gains less has failed
+_TRUST = 5e-4  # how far a pricer may be off before the search is repeated with a finer one
 _MOST_LEVELS = 8
-_MOST_VERTICES = 1500
+_MOST_VERTICES = 400  # or twice as many as the rough route has
 _LONGEST_DEGREES = 0.5  # on a sphere, so that a segment is as good as a great circle
 
 
@@ -34,8 +35,7 @@ def polish(problem: Problem, route: Route, goal: Goal) -> Priced:
         best = _refine(pricer, goal, survey, rough)
         checked = final.price(best.route)
         found.append(_finish(final, goal, survey, checked))
-        trust = _TRUST if len(found) == 1 else 10 * _TRUST
-        if (abs(checked.costs - best.costs) <= trust * abs(best.costs)).all():
+        if (abs(checked.costs - best.costs) <= _TRUST * abs(best.costs)).all():
             break
     if not any(map(goal.fits, found)):
         found.append(_finish(final, goal, survey, final.price(route)))
@@ -70,7 +70,7 @@ def _refine(pricer: Pricer, goal: Goal, survey: Survey, rough: Priced) -> Priced
     for level in range(_MOST_LEVELS):
         thinned = thin(pricer, merit, latest, prices, loss / len(latest.route.points))
         vertices = len(thinned.route.points)
-        if level and vertices > _MOST_VERTICES:
+        if level and vertices > max(_MOST_VERTICES, 2 * len(rough.route.points)):
             break
         meshed = _mesh(pricer, survey, thinned, level)
         lengths = lengths_of(meshed.route.points)
@@ -81,12 +81,11 @@ def _refine(pricer: Pricer, goal: Goal, survey: Survey, rough: Priced) -> Priced
         # Short segments, and budgets that are worth much, both call for smaller moves.
         detail = max(np.sort(lengths)[len(lengths) // 4] / lengths.mean(), 0.05)
         worth = np.clip(prices.max() / 3 / _leniency(goal, prices), 1, 10)
-        descent.run(0.3 if level < 2 else 0.1, 1e-3 * detail / worth)
+        leniency = _leniency(goal, prices) * max(1, vertices / 40) ** 1.5
+        descent.run(0.3 if level < 2 else 0.1, 1e-3 * detail / worth, _NEGLIGIBLE * leniency)
         latest, prices = descent.priced, np.clip(descent.prices, 0.1, 1e3)
         best, now = min(best, latest, key=goal.rank), goal.rank(latest)
-        if _settled(before, now, _leniency(goal, prices) * max(1, vertices / 50)) and level > bool(
-            now[0]
-        ):
+        if _settled(before, now, leniency) and level > bool(now[0]):
             break
         before, loss = now, _FINE_LOSS * _leniency(goal, prices)
     return _tidy(pricer, goal, survey, best, prices)
@@ -137,7 +136,7 @@ def _nudge(pricer: Pricer, goal: Goal, survey: Survey, priced: Priced) -> Priced
     if not priced.legal or not lengths_of(priced.route.points).any():
         return priced
     descent = Descent(pricer, Merit.around(goal, priced), survey, priced)
-    descent.run(3e-3, 3e-5)
+    descent.run(3e-3, 3e-5, _NEGLIGIBLE * max(1, len(priced.route.points) / 40))
     return descent.priced
 
 

@@ -69,7 +69,9 @@ class Pricer:
     @classmethod
     def quick(cls, problem: Problem) -> "Pricer":
         """Trusts the integrator to find by itself where a rate needs more samples."""
-        return cls(problem, max(2 * min(problem.grid.spacing), max(problem.grid.extent) / 12), 1e-6)
+        stride = max(2 * min(problem.grid.spacing), max(problem.grid.extent) / 12)
+        # A raster cuts a route into so many pieces that their errors average out.
+        return cls(problem, stride, 3e-4 if len(problem.medium.program.lattices) else 1e-6)
 
     @classmethod
     def working(cls, problem: Problem) -> "Pricer":

@@ -67,28 +67,34 @@ class Contest:
         return better
 
 
-def _beside(problem: Problem, start: np.ndarray) -> np.ndarray:
+def beside(problem: Problem, start: np.ndarray) -> np.ndarray:
     """A point to each side of the start along each axis: all those ahead, then all those behind."""
     steps = _ASIDE * np.eye(3)[: problem.grid.ndim] * np.array(problem.grid.spacing)[:, None]
     return np.clip(start + np.vstack([steps, -steps]), 0, problem.medium.extent)
 
 
-def on_ridge(problem: Problem, start: np.ndarray, values: Callable[[np.ndarray], np.ndarray]) -> bool:
-    """Whether a field has a crease at the start, as it has where two routes are equally good."""
-    found = values(np.vstack([start, _beside(problem, start)]))
+def astride_ridge(
+    problem: Problem, start: np.ndarray, values: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """A point on each side of a field's crease, if one passes the start: two routes tie there."""
+    points = beside(problem, start)
+    found = values(np.vstack([start, points]))
     with np.errstate(invalid="ignore"):
         rises = (found[1:] - found[0]).reshape(2, -1)
-    rises = rises[:, np.isfinite(rises).all(axis=0)]
-    return bool((rises.sum(axis=0) < -_CREASE * abs(rises).max(initial=0)).any())
+    rises[:, ~np.isfinite(rises).all(axis=0)] = 0
+    bends = rises.sum(axis=0)
+    if bends.min() < -_CREASE * abs(rises).max():
+        return points[bends.argmin() :: len(bends)]
+    return points[:0]
 
 
-def from_aside(
-    problem: Problem, start: np.ndarray, trace: Callable[[np.ndarray], Route | None]
+def by_way_of(
+    problem: Problem, start: np.ndarray, points: np.ndarray, trace: Callable[[np.ndarray], Route | None]
 ) -> Iterator[Route]:
-    """Routes that step aside from the start, and are traced from there."""
+    """Routes that step from the start to each of some points, and are traced from there."""
     pricer, controls = Pricer.working(problem), problem.medium.controls[None, :, 1]
-    for aside in _beside(problem, start):
-        if pricer.legs(start[None], aside[None], controls)[0, 0] < np.inf and (onward := trace(aside)):
+    for point in points:
+        if pricer.legs(start[None], point[None], controls)[0, 0] < np.inf and (onward := trace(point)):
             yield Route(
                 np.vstack([start, onward.points]), np.vstack([controls, onward.controls]), onward.target
             )
