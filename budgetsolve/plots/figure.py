@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from budgetsolve.errors import InputError
+from budgetsolve.errors import InfeasibleError, InputError
 from budgetsolve.paths.path import Path
 from budgetsolve.plots.field import draw_line, draw_line_by_budget, draw_map
 from budgetsolve.plots.front import Front, draw_front
@@ -45,7 +45,12 @@ def draw(result: Result, view: View | None = None) -> Figure:
     start = view.start
     if start is None and (result.trajectories or view.budgets or view.weighted_sums):
         start = tuple(result.default_start())
-    front = _front(result, view, start) if start else None
+    try:
+        front = _front(result, view, start) if start else None
+    except InfeasibleError as refusal:
+        # The map is what shows why.
+        warnings.warn(f"there is no front to draw: {refusal}", stacklevel=2)
+        front = None
     paths = _paths(result, view, start, front)
     with matplotlib.rc_context(SETTINGS):
         figure, panels = _panels(result, with_front=front is not None)
@@ -82,7 +87,7 @@ def _paths(
     if view.start is None:
         return [asked.path for asked in result.trajectories if asked.path]
     if front is None:
-        return [result.trajectory(start)]
+        return [result.trajectory(start)] if np.isfinite(result.value(start)) else []
     spread = np.linspace(0, len(front.paths) - 1, _PATHS_FROM_FRONT).round().astype(int)
     return [front.paths[index] for index in np.unique(spread)]
 
@@ -139,10 +144,11 @@ def _slice_limits(
 
 
 def _stored_field(result: Result, name: str) -> np.ndarray:
-    names = [field for field in result.fields if field not in result.grid.axes and field != "w"]
-    names = [field for field in names if not field.startswith("budget_")]
-    if len(result.problem.budgets) > 1:
-        names.remove("mfl")  # it varies with the later budgets too
+    budgets = result.problem.budgets
+    not_maps = {"w", *result.grid.axes, *(f"budget_{budget.name}" for budget in budgets)}
+    if len(budgets) > 1:
+        not_maps.add("mfl")  # it varies with the later budgets too
+    names = [field for field in result.fields if field not in not_maps]
     if name not in names:
         raise InputError(f"there is no field {name!r} to draw. The fields are w, {', '.join(names)}")
     return result.field(name)

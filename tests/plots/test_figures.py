@@ -80,3 +80,11 @@ def test_degrees_keep_their_proportions_across_the_date_line(drawn):
     assert field.get_aspect() == pytest.approx(2)
     assert field.xaxis.get_major_formatter()(185, 0) == "175°W"
     assert line(field, "target") == pytest.approx(np.array([[185, 60]]))
+
+
+def test_a_start_that_is_walled_off_still_gets_its_map(drawn):
+    wall = {"obstacles": [{"box": {"x": [0.5, 0.51], "y": [-1, 2]}}], "targets": [{"point": [1, 0.5]}]}
+    with pytest.warns(UserWarning, match="unreachable"):
+        figure = drawn(View(start=(0.3, 0.5)), **wall)
+    assert len(figure.axes) == 1
+    assert "out of reach" in legend(figure)
