@@ -16,7 +16,6 @@ from budgetsolve.model.problem import Route
 from budgetsolve.paths.path import Path
 from budgetsolve.paths.planner import Planner
 from budgetsolve.paths.pricing import Goal, Priced
-from budgetsolve.paths.refusals import over_budget
 from budgetsolve.paths.seeds import alike
 
 if TYPE_CHECKING:
@@ -90,8 +89,6 @@ def pareto_front(
 
 def _held_budgets(planner: Planner, fixed: dict[str, float]) -> np.ndarray:
     names = [budget.name for budget in planner.problem.budgets]
-    for name in fixed.keys() - set(names):
-        raise InputError(f"{name!r} is not a budget; the budgets are: {', '.join(names) or 'none'}")
     free = [name for name in names if name not in fixed]
     if len(free) > 2:
         example = ",".join(f"{name}=..." for name in free[2:])
@@ -103,9 +100,7 @@ def _find_ends(front: _Front, crew: Crew) -> tuple[np.ndarray, np.ndarray]:
     """Add the paths that are best for each cost alone, and give the range of the free budgets."""
     planner, problem = front.planner, front.planner.problem
     crew.map(planner.optimum, range(1 + len(problem.budgets)))
-    cheapest = planner.closest(front.held)
-    if not Goal.least(problem, 0, front.held).fits(cheapest):
-        raise over_budget(problem, front.held, planner.least_budgets(), planner.spent(cheapest))
+    cheapest = planner.best_within(front.held)
     front.add(cheapest)
     low = np.empty(len(front.free))
     for column, index in enumerate(front.free.tolist()):

@@ -47,10 +47,10 @@ class Planner:
         trace = partial(solution.trace_static, cost=cost)
         contest = Contest(problem, Goal.least(problem, cost))
         contest.enter([*self._direct, trace(start)])
-        points = astride_ridge(problem, start, lambda at: solution.static_costs(at)[:, cost, cost])
-        contest.enter(
-            by_way_of(problem, start, points if contest.fits else beside(problem, start), trace)
-        )
+        points = beside(problem, start)
+        if contest.fits:
+            points = astride_ridge(problem, start, lambda at: solution.static_costs(at)[:, cost, cost])
+        contest.enter(by_way_of(problem, start, points, trace))
         if contest.best is None:
             raise unreachable(problem, start)
         return contest.best
@@ -74,16 +74,18 @@ class Planner:
     def best_path(self, budgets: np.ndarray) -> Path:
         """The best path within the budgets. An infinite one sets no limit."""
         budgets = np.asarray(budgets, float)
-        goal = Goal.least(self.problem, 0, budgets)
-        best = self.closest(budgets)
+        return self.path(self.best_within(budgets), budgets)
+
+    def best_within(self, budgets: np.ndarray) -> Priced:
+        """`closest`, refused if it overspends or if the field does not reach as far as the budgets."""
+        goal, best = Goal.least(self.problem, 0, budgets), self.closest(budgets)
         if not goal.fits(best):
             raise over_budget(self.problem, budgets, self.least_budgets(), self.spent(best))
-        for index in np.flatnonzero((budgets > self.maxima * (1 + 1e-9)) & (budgets < np.inf)).tolist():
-            if not goal.fits(self.optimum(0)):
-                raise above_maximum(
-                    self.problem, index, budgets[index], self.spent(self.optimum(0))[index]
-                )
-        return self.path(best, budgets)
+        above = np.flatnonzero((budgets > self.maxima * (1 + 1e-9)) & (budgets < np.inf))
+        if len(above) and not goal.fits(self.optimum(0)):
+            index = int(above[0])
+            raise above_maximum(self.problem, index, budgets[index], self.spent(self.optimum(0))[index])
+        return best
 
     def path(self, priced: Priced, budgets: np.ndarray) -> Path:
         """A route that fits the budgets, as the user gets it."""
@@ -132,9 +134,8 @@ class Planner:
 
     def closest_from(self, budgets: np.ndarray, route: Route | None) -> Priced:
         """`closest` for a point of a front, from one route. Its neighbours make up for the rest."""
-        contest = Contest(
-            self.problem, replace(Goal.least(self.problem, 0, budgets), grain=_FRONT_GRAIN)
-        )
+        goal = replace(Goal.least(self.problem, 0, budgets), grain=_FRONT_GRAIN)
+        contest = Contest(self.problem, goal)
         contest.enter([*self._direct, route])
         return self._decide(contest, budgets)
 
@@ -151,10 +152,9 @@ class Planner:
         """At the edge of feasibility the least-budget paths decide, not the grid."""
         for cost in range(1, self._budgeted.stop):
             least, paid = self._estimates[cost, cost].item(), self._estimates[cost, 0].item()
-            tight = budgets[cost - 1] < (1 + _DOUBT) * least and contest.paid > paid - _DOUBT / 4 * abs(
-                paid
-            )
-            if tight or not contest.fits:
+            tight = budgets[cost - 1] < (1 + _DOUBT) * least
+            no_cheaper = contest.paid > paid - _DOUBT / 4 * abs(paid)
+            if (tight and no_cheaper) or not contest.fits:
                 contest.challenge(self.optimum(cost))
         if contest.best is None:
             return self.optimum(0)
@@ -162,11 +162,3 @@ class Planner:
 
     def _values_at(self, budgets: np.ndarray, starts: np.ndarray) -> np.ndarray:
         return self._solution.values(starts, np.tile(budgets, (len(starts), 1)), Crew(1))
-
-
-def best_path(solution: "Solution", start: np.ndarray, budgets: np.ndarray) -> Path:
-    return Planner(solution, start).best_path(budgets)
-
-
-def least_budgets(solution: "Solution", start: np.ndarray) -> np.ndarray:
-    return Planner(solution, start).least_budgets()

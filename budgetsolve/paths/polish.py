@@ -47,16 +47,15 @@ def squeeze(problem: Problem, priced: Priced, goal: Goal) -> Priced:
     if goal.rank(priced)[0] > 1e-6:
         return priced
     survey = _survey(problem, float(lengths_of(priced.route.points).sum()))
-    return _nudge(
-        Pricer.final(problem), goal, survey._replace(off_solid=0.9 * problem.medium.touch), priced
-    )
+    touching = survey._replace(off_solid=0.9 * problem.medium.touch)
+    return _nudge(Pricer.final(problem), goal, touching, priced)
 
 
 def _survey(problem: Problem, length: float) -> Survey:
     medium, grid = problem.medium, problem.grid
     # The user's coordinates are coarser than local ones if the domain lies far from their origin.
-    grain = float(np.spacing(np.abs(grid.origin).max() + max(grid.extent)))
-    off_solid = 2 * (medium.touch + grain)
+    rounding = float(np.spacing(np.abs(grid.origin).max() + max(grid.extent)))
+    off_solid = 2 * (medium.touch + rounding)
     off_seam = max(1e-6 * min(max(grid.extent), 4 * length), 20 * off_solid)
     stepped = (medium.program.code[:, 0] == Op.NEAREST).any()
     return survey_for(medium, medium.program.lattices[: None if stepped else 0], off_seam, off_solid)
@@ -81,11 +80,12 @@ def _refine(pricer: Pricer, goal: Goal, survey: Survey, rough: Priced) -> Priced
         # Short segments, and budgets that are worth much, both call for smaller moves.
         detail = max(np.sort(lengths)[len(lengths) // 4] / lengths.mean(), 0.05)
         worth = np.clip(prices.max() / 3 / _leniency(goal, prices), 1, 10)
+        # On rough ground there is no end to small gains, so a long polyline has to earn more.
         leniency = _leniency(goal, prices) * max(1, vertices / 40) ** 1.5
         descent.run(0.3 if level < 2 else 0.1, 1e-3 * detail / worth, _NEGLIGIBLE * leniency)
         latest, prices = descent.priced, np.clip(descent.prices, 0.1, 1e3)
         best, now = min(best, latest, key=goal.rank), goal.rank(latest)
-        if _settled(before, now, leniency) and level > bool(now[0]):
+        if _settled(before, now, leniency) and level >= (2 if now[0] else 1):
             break
         before, loss = now, _FINE_LOSS * _leniency(goal, prices)
     return _tidy(pricer, goal, survey, best, prices)
@@ -144,7 +144,8 @@ def _finish(pricer: Pricer, goal: Goal, survey: Survey, priced: Priced) -> Price
     """Make a route's price beyond doubt, and mend the small overspending that this may reveal."""
     if pricer.problem.grid.spherical:
         pieces = np.ceil(lengths_of(priced.route.points) / _LONGEST_DEGREES)
-        priced = pricer.price(split(priced.route, pieces))
+        shortened = pricer.price(split(priced.route, pieces))
+        priced = shortened if shortened.legal else priced
     if not priced.legal:
         return priced
     priced = clear_of_seams(pricer, priced, survey.off_seam)

@@ -10,6 +10,7 @@ from budgetsolve.model.sampling import is_free
 from budgetsolve.paths.pricing import ROUNDING
 
 _DIRECTIONS = 610
+_ROOM = 1.0005  # several budgets on the very edge would leave the search no room to meet them
 
 
 def _place(problem: Problem, point: np.ndarray) -> str:
@@ -20,6 +21,10 @@ def _enough(cost: float) -> str:
     """A cost rounded up, so that it is enough when typed back as a budget."""
     rounded = Context(prec=7, rounding=ROUND_CEILING).create_decimal(cost * (1 - ROUNDING / 4))
     return f"{float(rounded):.7g}"
+
+
+def _raised(given: float, needed: float) -> str:
+    return _enough(needed * _ROOM) if needed > given * (1 + ROUNDING) else repr(given)
 
 
 def _all_round(ndim: int) -> np.ndarray:
@@ -65,8 +70,8 @@ def over_budget(
     )
     if len(names) > 1:
         amounts = [
-            f"{name}={_enough(needed) if needed > given * (1 + ROUNDING) else repr(float(given))}"
-            for name, given, needed in zip(names, budgets, spent, strict=True)
+            f"{name}={_raised(given, needed)}"
+            for name, given, needed in zip(names, budgets.tolist(), spent, strict=True)
             if given < np.inf
         ]
         message += f". These budgets would do together: {','.join(amounts)}"

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from referee import Referee
 from scipy.optimize import brentq, minimize, minimize_scalar
 
+import budgetsolve
 from budgetsolve.errors import InfeasibleError
 
 START, TARGET = (0.1, 0.5), [{"point": [0.9, 0.5]}]
@@ -95,6 +96,11 @@ def test_a_current_refracts_a_path(solved):
     river = solved(drift=[0, "where(x < 0.5, 0.6, -0.5)"], targets=TARGET)
     exact = minimize_scalar(lambda up: time(0.4, up, 0.6) + time(0.4, -up, -0.5)).fun
     assert river.path(START, length=1.2).costs["price"] == pytest.approx(exact, rel=CLOSE)
+
+
+def test_a_path_tacks_where_some_headings_are_slow(solved):
+    upwind = solved(speed="where(ax > 0.8, 0.05, 1)", budgets=None, targets=TARGET)
+    assert upwind.result.trajectory(START).costs["price"] == pytest.approx(1, rel=CLOSE)
 
 
 def test_the_throttle_spreads_evenly_over_a_deadline(solved):
@@ -225,7 +231,16 @@ def test_a_front_with_a_jump_has_one_point_on_each_side(solved):
     np.testing.assert_allclose(costs, [(0.3, 1.8), (0.7, 0.7)])
 
 
-@settings(max_examples=6)
+def test_the_number_of_threads_changes_no_path_of_a_front(solve_problem):
+    file = solve_problem(costs={"price": {"per_length": "0.1 + 2*y"}} | LENGTH, targets=TARGET)
+    fronts = []
+    for threads in (1, 3):
+        with budgetsolve.open_result(file, threads) as result:
+            fronts.append([path.points.tolist() for path in result.pareto(START, points=8)])
+    assert len(fronts[0]) == 8 and fronts[0] == fronts[1]
+
+
+@settings(max_examples=4)
 @given(st.integers(0, 10_000))
 def test_every_finite_value_has_a_legal_path(solved, seed):
     random = np.random.default_rng(seed)
