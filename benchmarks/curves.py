@@ -15,7 +15,9 @@ def _curves(bench: Bench, case: Case) -> dict[str, list[Trial]]:
     grids = bench.size((51, 101, 201, 401), (21, 41))
     # A smooth front has thousands of labels at every node of a graph.
     graphs = bench.size((21, 41, 61) if case is CATENARY else (21, 51, 101), (11, 21))
-    curves = {"default scheme": [default_scheme(bench, case, nodes) for nodes in ladder(bench)]}
+    curves = {
+        "default scheme": [default_scheme(bench, case, nodes) for nodes in ladder(bench) if nodes <= 201]
+    }
     for number in (1, 2, 3):
         own = grids if number == 1 else grids[:3]
         curves[f"Algorithm {number}"] = [algorithm(bench, case, nodes, number) for nodes in own]

@@ -20,7 +20,7 @@ CONFIGS = Path(__file__).parent.parent / "configs"
 THREADS = 2
 
 _RUNS = 5
-_PATIENCE = 12.0  # seconds of repeats after which a measurement is not taken again
+_PATIENCE = 8.0  # seconds of repeats after which a measurement is not taken again
 
 Size = TypeVar("Size")
 Outcome = TypeVar("Outcome")

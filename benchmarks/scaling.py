@@ -116,7 +116,7 @@ def _solve_without_saving(problem: dict[str, Any]) -> float:
 
 def checkpoints(bench: Bench) -> Iterator[Finding]:
     """Against the same stages with nothing saved, so the writing thread's share of the cores counts."""
-    problem = _problem(bench, TOLL_DISC, 2001) | {"output": {"dense": False}}
+    problem = _problem(bench, TOLL_DISC, 1201) | {"output": {"dense": False}}
     with bench.solve(problem) as result:
         saving = sum(result.seconds[stage] for stage in ("static", "march", "checkpoint"))
     bare = _solve_without_saving(problem)

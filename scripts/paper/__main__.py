@@ -11,7 +11,7 @@ import budgetsolve
 from benchmarks.measure import example
 from scripts.paper import flight
 from scripts.paper.figures import EXPERIMENTS, figures_of
-from scripts.paper.tables import tables
+from scripts.paper.tables import CELLS, tables
 
 PARTS = ("tables", "fronts", *EXPERIMENTS)
 
@@ -33,17 +33,20 @@ def _save(figure: Figure, file: Path) -> None:
     "--as-published", is_flag=True, help="Draw with the algorithm that the paper used for each."
 )
 @click.option(
+    "--finest", type=click.IntRange(CELLS[0]), default=CELLS[-1], help="The tables' last 1 / h."
+)
+@click.option(
     "-o", "--output", "folder", type=click.Path(file_okay=False, path_type=Path), default="build/paper",
     show_default=True, help="For the figures.",
 )  # fmt: skip
-def main(parts: tuple[str, ...], quick: bool, as_published: bool, folder: Path) -> None:
+def main(parts: tuple[str, ...], quick: bool, as_published: bool, finest: int, folder: Path) -> None:
     """Repeat the experiments of Kumar and Vladimirsky. Exits 1 if the flight's fronts disagree."""
     parts = parts or PARTS
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder) as made:
         scratch = Path(made)
         if "tables" in parts:
-            click.echo("\n".join(tables(scratch, quick)))
+            click.echo("\n".join(tables(scratch, CELLS[0] if quick else finest)))
         for name in (part for part in parts if part in EXPERIMENTS):
             with budgetsolve.solve(_problem(name, quick, as_published), scratch / "figure.h5") as result:
                 for title, figure in figures_of(name, result):

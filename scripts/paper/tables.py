@@ -86,9 +86,9 @@ def _measure(scheme: str, cells: int, slices: int, scratch: Path) -> Errors:
         return errors_of(result.field("w"))
 
 
-def tables(scratch: Path, quick: bool) -> Iterator[str]:
-    """Lines of Markdown."""
-    grids = [(cells, slices) for cells in CELLS[: 1 if quick else None] for slices in SLICES]
+def tables(scratch: Path, finest: int) -> Iterator[str]:
+    """Lines of Markdown, for the grids of at most `finest` cells."""
+    grids = [(cells, slices) for cells in CELLS if cells <= finest for slices in SLICES]
     found = {grid: [_measure(scheme, *grid, scratch) for scheme in SCHEMES] for grid in grids}
     norms = (
         ("Mean error over the feasible nodes (L1):", "mean", PUBLISHED_MEAN),

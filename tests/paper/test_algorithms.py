@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+import budgetsolve
 from benchmarks.exact import CATENARY, two_exits_problem
 from budgetsolve.compiled.crew import Crew
 from budgetsolve.errors import InputError, StoppedError
@@ -177,9 +178,11 @@ def test_budgets_that_do_alone_may_not_do_together(marched, scheme):
 @every_algorithm
 @pytest.mark.parametrize("kind", ["plane", "cube", "two budgets"])
 def test_threads_and_resuming_change_no_bit(marched, scheme, kind):
+    # Wide bands below the slack surface, where Algorithm 3 reads its own slice.
+    far_apart = [{"point": [0, 0, 0], "exit_cost": {"price": 5}}, {"point": [1, 1, 1]}]
     keys = {
-        "plane": CATENARY.problem(81, 21, scheme=scheme),
-        "cube": cube(scheme, 11),
+        "plane": two_exits_problem(71, 21, scheme=scheme),
+        "cube": cube(scheme, 15) | {"targets": far_apart},
         "two budgets": strips(scheme, 2, 21, 15),
     }[kind]
     problem, steps, static, layers = marched(keys)
@@ -200,6 +203,13 @@ def test_reading_the_rates_along_a_step_pays_where_they_jump(marched):
         for scheme in ("algorithm1", "algorithm2")
     )
     assert second < min(first, 0.02)
+
+
+def test_algorithm3_ends_its_steps_sooner_to_much_the_same_effect(marched):
+    second, third = (marched(strips(scheme, 1, 40, 41)).w for scheme in ("algorithm2", "algorithm3"))
+    feasible = np.isfinite(second)
+    assert (np.isfinite(third) == feasible).all()
+    assert 0 < np.abs(third[feasible] - second[feasible]).mean() < 0.01 * second[feasible].mean()
 
 
 def test_a_march_stops_when_told(marched):
@@ -226,8 +236,6 @@ def test_a_control_is_refused(marched):
 
 @every_algorithm
 def test_a_run_gives_a_path_round_an_obstacle(solve_problem, scheme):
-    import budgetsolve
-
     post = {"box": {"x": [0.62, 0.68], "y": [0.33, 0.61]}}
     shortest = np.hypot(0.32, 0.11) + 0.06 + np.hypot(0.32, 0.11)
     with budgetsolve.open_result(solve_problem(obstacles=[post], solver={"scheme": scheme})) as result:

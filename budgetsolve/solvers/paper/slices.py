@@ -72,8 +72,8 @@ def _settle(layer: Layer, medium: Medium, work: Work, row: int, node: int) -> No
             if cheaper and _covers(layer, work, layer.finish_costs, finish, 0.0):
                 _take(layer, element, layer.finish_costs, finish)
         # W may jump on the slack surface. Algorithm 3 would interpolate between the slices on either
-        # side of it at every cell, so within a slice of it rays go on as in Algorithm 2.
-        stops_early = layer.algorithm == 3 and not _covers(layer, work, layer.slack, node, 1.0)
+        # side of it at every cell, so within two slices of it rays go on as in Algorithm 2.
+        stops_early = layer.algorithm == 3 and not _covers(layer, work, layer.slack, node, 2.0)
         search_headings(layer, medium, work, row, node, stops_early)
 
 
