@@ -4,16 +4,17 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-import numba
 import numpy as np
+from numba.core.caching import NullCache
 
 import budgetsolve
 from benchmarks.exact import TOLL_DISC
 from benchmarks.measure import Bench, Finding, example, grid_text, processor, timed
 from budgetsolve.compiled.crew import Crew
+from budgetsolve.compiled.jit import kernel
 from budgetsolve.solvers import stages
+from budgetsolve.solvers.fitted import rows
 from budgetsolve.solvers.fitted.labels import VALUE
-from budgetsolve.solvers.fitted.rows import shift_into
 from budgetsolve.solvers.scheme import Arrays
 
 # Arithmetic on several single-precision numbers at once, on x86-64 and on ARM.
@@ -66,13 +67,15 @@ def updates(bench: Bench) -> Iterator[Finding]:
 
 
 def vectorised(bench: Bench) -> Iterator[Finding]:
-    signature = (numba.float32[::1],) * 5 + (numba.float32,) * 3
-    shift_into.compile(signature)
-    found = {
-        " ".join(filter(None, match)) for match in _PACKED.findall(shift_into.inspect_asm(signature))
-    }
+    """Only the loop over the last budget takes square roots in single precision."""
+    stages.warm_up(budgetsolve.validate(example("two_observers", 11, 11)).model.problem, Crew(1))
+    # A kernel from the cache has no assembly to show, so the march's own is compiled again.
+    fresh, signature = kernel(rows._sweep.py_func), rows._sweep.signatures[0]
+    fresh._cache = NullCache()
+    fresh.compile(signature)
+    found = {" ".join(filter(None, match)) for match in _PACKED.findall(fresh.inspect_asm(signature))}
     holds = any("sqrt" in instruction for instruction in found)
-    details = f"In the assembly of `shift_into`: {', '.join(sorted(found)) or 'no packed arithmetic'}"
+    details = f"In the assembly of the march: {', '.join(sorted(found)) or 'no packed arithmetic'}"
     yield Finding(
         "The loop over the last budget",
         "vectorised",

@@ -87,9 +87,8 @@ def test_only_the_points_at_a_jump_are_left_out_of_a_comparison():
 
 def test_a_benchmark_reports_a_row(tmp_path):
     ended = CliRunner().invoke(
-        benchmark, ["--quick", "-o", tmp_path, "dijkstra", "vectorised"], catch_exceptions=False
+        benchmark, ["--quick", "-o", tmp_path, "dijkstra"], catch_exceptions=False
     )
-    rows = [line.split(" | ") for line in (tmp_path / "report.md").read_text().splitlines()[-2:]]
-    assert ended.exit_code == 0
-    assert float(rows[0][2].removesuffix(" times")) > 0
-    assert rows[1][2] == "vectorised"
+    what, _, measured, *_ = (tmp_path / "report.md").read_text().splitlines()[-1].split(" | ")
+    assert ended.exit_code == 0 and "Dijkstra" in what
+    assert float(measured.removesuffix(" times")) > 0

@@ -15,7 +15,7 @@ from budgetsolve.compiled.jit import inline
 from budgetsolve.model.integrate import Scratch, evaluate
 from budgetsolve.model.medium import Medium
 from budgetsolve.solvers.paper.layer import Layer
-from budgetsolve.solvers.stencil import WALL, Position
+from budgetsolve.solvers.stencil import WALL, Position, Stencil
 
 SNAP = 1e-9  # a position this near a grid line is on it
 
@@ -39,29 +39,18 @@ class Origin(NamedTuple):
     stops_early: bool  # whether Algorithm 3 may end a ray on a face between the nodes of the grid
 
 
-class Foot(NamedTuple):
-    """The nodes around a position. A node of no weight is never read: it may not be known yet."""
-
-    node: int
-    east: int
-    north: int
-    up: int
-    fx: float
-    fy: float
-    fz: float
-
-
 @inline
-def foot_at(layer: Layer, place: Position) -> Foot:
+def foot_at(layer: Layer, place: Position) -> Stencil:
+    """The nodes around a place. One of no weight is left out: it may not be known yet."""
     nx, ny, _ = layer.lattice.nodes
     i, j, k = int(place[0] + SNAP), int(place[1] + SNAP), int(place[2] + SNAP)
     fx, fy, fz = place[0] - i, place[1] - j, place[2] - k
     east, north, up = 1 if fx > SNAP else 0, nx if fy > SNAP else 0, nx * ny if fz > SNAP else 0
-    return Foot(i + nx * (j + ny * k), east, north, up, fx, fy, fz)
+    return Stencil(8 if up else 4, i + nx * (j + ny * k), east, north, up, fx, fy, fz)
 
 
 @inline
-def _bilinear(table: np.ndarray, row: int, column: int, foot: Foot) -> float:
+def _bilinear(table: np.ndarray, row: int, column: int, foot: Stencil) -> float:
     """Unsigned indices spare numba's test for negative ones."""
     near, beside = table[np.uint64(row), column], table[np.uint64(row + foot.east), column]
     row += foot.north
@@ -71,11 +60,11 @@ def _bilinear(table: np.ndarray, row: int, column: int, foot: Foot) -> float:
 
 
 @inline
-def read_at(table: np.ndarray, offset: int, column: int, foot: Foot) -> float:
+def read_at(table: np.ndarray, offset: int, column: int, foot: Stencil) -> float:
     """Linear interpolation of a column whose rows from `offset` on are the nodes."""
-    value = _bilinear(table, offset + foot.node, column, foot)
+    value = _bilinear(table, offset + foot.base, column, foot)
     if foot.up:
-        value += foot.fz * (_bilinear(table, offset + foot.node + foot.up, column, foot) - value)
+        value += foot.fz * (_bilinear(table, offset + foot.base + foot.up, column, foot) - value)
     return value
 
 
@@ -159,7 +148,7 @@ def follow(
             if travelled > layer.reach:
                 return False, start
             foot = foot_at(layer, (x, y, z))
-            last |= stops_early and foot.node + foot.east + foot.north + foot.up < node
+            last |= stops_early and foot.base + foot.east + foot.north + foot.up < node
         if last:
             inside = min(x, y, z) > -SNAP and max(x - nx, y - ny, z - nz) < SNAP - 1
             return inside, (x, y, z)

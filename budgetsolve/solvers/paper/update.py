@@ -7,8 +7,8 @@ import numpy as np
 from budgetsolve.compiled.jit import inline
 from budgetsolve.model.medium import Medium
 from budgetsolve.solvers.paper.layer import COST, LACK, ROUNDING, Layer
-from budgetsolve.solvers.paper.rays import SNAP, Foot, Origin, Work, follow, foot_at, read_at
-from budgetsolve.solvers.stencil import Position
+from budgetsolve.solvers.paper.rays import SNAP, Origin, Work, follow, foot_at, read_at
+from budgetsolve.solvers.stencil import Position, Stencil
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _PROBES = 12  # of a golden section search: they leave a 200th of its bracket
@@ -45,7 +45,7 @@ def _budget_corners(layer: Layer, work: Work, row: int) -> int:
 
 
 @inline
-def _state_at(layer: Layer, work: Work, corners: int, column: int, foot: Foot) -> float:
+def _state_at(layer: Layer, work: Work, corners: int, column: int, foot: Stencil) -> float:
     value = 0.0
     for corner in range(corners):
         value += work.weights[corner] * read_at(layer.states, work.offsets[corner], column, foot)
