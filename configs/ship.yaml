@@ -18,7 +18,7 @@ costs:
   hours: {per_time: 1 / 3600}
 minimize: fuel_tonnes
 budgets:
-  hours: {max: 90, nodes: 91}
+  hours: {max: 110, nodes: 111}
 targets:
   - point: [-71.5, 38]
 trajectories:

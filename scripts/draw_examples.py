@@ -6,11 +6,19 @@ import sys
 import tempfile
 from pathlib import Path
 
-PLOT_OPTIONS = {"hiker": [], "ship": [], "warehouse": []}
+FRONT_POINTS = {"hiker": 12, "ship": 24, "warehouse": 24}
 
 
 def draw(name: str, pictures: Path) -> None:
-    plot = ["plot", "-o", str(pictures / f"{name}.png"), *PLOT_OPTIONS[name]]
+    plot = [
+        "plot",
+        "-o",
+        str(pictures / f"{name}.png"),
+        "--points",
+        str(FRONT_POINTS[name]),
+        "--dpi",
+        "100",
+    ]
     with tempfile.TemporaryDirectory() as scratch:
         for words in (["example", name], ["run", f"{name}.yaml"], plot):
             subprocess.run([sys.executable, "-m", "budgetsolve", *words], cwd=scratch, check=True)
@@ -19,8 +27,8 @@ def draw(name: str, pictures: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the pictures go")
-    parser.add_argument("--only", choices=PLOT_OPTIONS)
+    parser.add_argument("--only", choices=FRONT_POINTS)
     options = parser.parse_args()
     options.folder.mkdir(parents=True, exist_ok=True)
-    for example in [options.only] if options.only else PLOT_OPTIONS:
+    for example in [options.only] if options.only else FRONT_POINTS:
         draw(example, options.folder.resolve())

@@ -101,6 +101,7 @@ def test_the_least_fuel_by_a_deadline(solve_problem):
         for deadline in (1.05, 1.5, 2.5, 3.2):  # the distance is 1
             path = result.trajectory([0.1, 0.2], deadline)
             assert path.costs["fuel"] == pytest.approx(1 / deadline**2, rel=5e-3)
+            assert path.value == pytest.approx(1 / deadline**2, rel=0.02)
             assert path.times[-1] <= deadline
             assert np.median(path.controls["throttle"]) == pytest.approx(1 / deadline, rel=0.02)
         assert result.trajectory([0.1, 0.2], 4).costs["fuel"] == pytest.approx(0.3**2, rel=5e-3)
