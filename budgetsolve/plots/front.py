@@ -30,7 +30,13 @@ def draw_front(axes: Axes, result: Result, front: Front, chosen: Sequence[Path])
     """
     primary = result.problem.costs[0]
     free = [budget.name for budget in result.problem.budgets if budget.name not in front.fixed]
-    levels, values = _estimate(result, front, free)
+    local = result.grid.to_local
+    here = {
+        i: path
+        for i, path in enumerate(chosen)
+        if np.allclose(local(path.points[0]), local(front.start))
+    }
+    levels, values = _estimate(result, front, free, [*front.paths, *here.values()])
     if len(free) == 1:
         names = [free[0], primary]
         axes.plot(levels[0], np.ma.masked_invalid(values), color=_ESTIMATE, label="the field's estimate")
@@ -52,21 +58,22 @@ def draw_front(axes: Axes, result: Result, front: Front, chosen: Sequence[Path])
         axes.plot(
             *spots(front.weighted), style, ms=7, lw=1, color="#1a7f37", mfc="none", label="weighted sums"
         )
-    for index, path in enumerate(chosen):
-        if np.allclose(result.grid.to_local(path.points[0]), result.grid.to_local(front.start)):
-            axes.plot(*spots([path]), "o", ms=10, color=path_colour(index), mec="white", zorder=5)
+    for index, path in here.items():
+        axes.plot(*spots([path]), "o", ms=10, color=path_colour(index), mec="white", zorder=5)
     place = ", ".join(f"{x:.7g}" for x in front.start)
     axes.set(
         xlabel=names[0], ylabel=names[1], title=f"Pareto front from ({place}){limits_text(front.fixed)}"
     )
     axes.locator_params(nbins=6)
-    axes.legend(loc="best")
+    axes.legend(loc="best", frameon=True)
 
 
-def _estimate(result: Result, front: Front, free: list[str]) -> tuple[list[np.ndarray], np.ndarray]:
-    """Levels of the free budgets that span the front, and w at them, the first varying fastest."""
+def _estimate(
+    result: Result, front: Front, free: list[str], paths: Sequence[Path]
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Levels of the free budgets that span the paths, and w at them, the first varying fastest."""
     maxima = np.array([budget.maximum for budget in result.problem.budgets if budget.name in free])
-    spent = np.array([[path.costs[name] for name in free] for path in front.paths])
+    spent = np.array([[path.costs[name] for name in free] for path in paths])
     covered = (spent <= maxima).all(axis=1)
     spent = spent[covered] if covered.any() else np.array([0 * maxima, maxima])
     margin = 0.06 * np.where(np.ptp(spent, axis=0) > 0, np.ptp(spent, axis=0), maxima)
