@@ -3,11 +3,12 @@
 import os
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
+
+from budgetsolve.compiled.jit import COMPILING
 
 
 def _element(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -48,10 +49,8 @@ def _increment_in_python(counters: np.ndarray, index: int) -> int:
     return counters[index] - 1
 
 
-# Without the compiler, kernels can be stepped through in a debugger, on one thread.
-_COMPILING = not numba.config.DISABLE_JIT
 # increment(counters, index) adds 1 to an int64 and gives what it was; read(counters, index) sees
 # all that the thread which wrote it had done; give_way() lets another thread have the core.
-increment: Any = _increment if _COMPILING else _increment_in_python
-read: Any = _read if _COMPILING else np.ndarray.__getitem__
-give_way: Any = _give_way if _COMPILING else os.sched_yield
+increment: Any = _increment if COMPILING else _increment_in_python
+read: Any = _read if COMPILING else np.ndarray.__getitem__
+give_way: Any = _give_way if COMPILING else os.sched_yield

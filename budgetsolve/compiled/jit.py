@@ -8,11 +8,19 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from budgetsolve.compiled.cache import KernelCache
 from budgetsolve.compiled.linking import INNER_COMPILER
 
+# Without the compiler, kernels can be stepped through in a debugger, on one thread.
+COMPILING = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# numba compiles a function once for each literal or integer type that it is called with. This
+# makes them all one.
+int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 # Full fastmath would assume that nothing is infinite; infinity is how a move is forbidden.
 _FLAGS: dict[str, Any] = {
@@ -28,7 +36,7 @@ _INNER_FLAGS: dict[str, Any] = {**_FLAGS, "no_cpython_wrapper": True, "pipeline_
 def kernel(function: Function) -> Function:
     """A function that Python calls. It is cached on disk, with all that it calls."""
     compiled = numba.njit(**_FLAGS)(function)
-    if function.__module__.startswith("budgetsolve.") and not numba.config.DISABLE_JIT:
+    if function.__module__.startswith("budgetsolve.") and COMPILING:
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 

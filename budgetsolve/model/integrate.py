@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budgetsolve.compiled.jit import inline, inner
+from budgetsolve.compiled.jit import inline, inner, int64
 from budgetsolve.model.edges import next_crossing, set_flags
 from budgetsolve.model.machine import execute
 from budgetsolve.model.medium import CONTROLS, DIRECTION, POSITION, SOLID, Medium, Program
@@ -131,7 +131,7 @@ def _zero_of(
         if cuts % 4 == 0 or not 0 <= share <= 1:
             share = 0.5
         cut = min(max(low + share * (high - low), low + gap / 2), high - gap / 2)
-        if not _sample(program, scratch, start, cut, np.int64(_SPARE)):
+        if not _sample(program, scratch, start, cut, int64(_SPARE)):
             return -1.0
         at_cut = scratch.samples[_SPARE, column]
         if _differ(at_low, at_cut):
@@ -158,7 +158,7 @@ def _may_dip(
         probed = False
         for column in range(len(program.rates), samples.shape[1]):
             if 2 * abs(samples[_MIDDLE, column]) < abs(samples[far, column]) < np.inf:
-                if not probed and not _sample(program, scratch, start, inwards, np.int64(_SPARE)):
+                if not probed and not _sample(program, scratch, start, inwards, int64(_SPARE)):
                     return True
                 probed = True
                 if abs(samples[_SPARE, column]) < abs(samples[end, column]) or _differ(
@@ -200,9 +200,9 @@ def _add_piece(
     samples = scratch.samples
     paid, left, last = begin, begin + gap, end - gap
     right, zero, skip = last, np.inf, gap
-    fresh = False
-    for _ in range(_MOST_TRIES):
-        if not fresh and not _sample(program, scratch, start, min(left, last), np.int64(_LEFT)):
+    fresh, finest = False, (end - begin) * math.sqrt(tolerance) / 2
+    for tries in range(_MOST_TRIES):
+        if not fresh and not _sample(program, scratch, start, min(left, last), int64(_LEFT)):
             return False
         fresh = True
         if left >= last:
@@ -227,7 +227,7 @@ def _add_piece(
                 continue
             width = right - left
             if (width > 4 * gap and _may_dip(program, scratch, start, left, right, gap)) or (
-                width > (end - begin) / 64 and _too_curved(scratch, right, tolerance)
+                width > finest and tries < _MOST_TRIES // 2 and _too_curved(scratch, right, tolerance)
             ):
                 zero, right = np.inf, middle
                 continue
@@ -313,7 +313,7 @@ def integrate(
             if end - done > 1.001 * stride:
                 end = done + (end - done) / np.ceil((end - done) / stride)
             if one_sample or end - done < 4 * gap:
-                if not _sample(program, scratch, start, (done + end) / 2, np.int64(_MIDDLE)):
+                if not _sample(program, scratch, start, (done + end) / 2, int64(_MIDDLE)):
                     return False
                 _pay(scratch, _MIDDLE, end - done)
             elif not _add_piece(program, scratch, start, done, end, gap, tolerance):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetsolve.compiled.atomics import read
-from budgetsolve.compiled.jit import inline, inner, kernel
+from budgetsolve.compiled.jit import inline, inner, int64, kernel
 from budgetsolve.solvers.stepping import position_of
 from budgetsolve.solvers.steps import Table
 
@@ -45,13 +45,13 @@ def _put(heap: _Heap, place: int, key: float, vertex: int) -> None:
 @inline
 def _pop(heap: _Heap, size: int) -> int:
     """Take the least of `size + 1` entries."""
-    least, key, vertex = heap.vertices[0], heap.keys[size], np.int64(heap.vertices[size])
+    least, key, vertex = heap.vertices[0], heap.keys[size], int64(heap.vertices[size])
     place, child = 0, 1
     while child < size:
         child += heap.keys[child + 1] < heap.keys[child]
         if heap.keys[child] >= key:
             break
-        _put(heap, place, heap.keys[child], np.int64(heap.vertices[child]))
+        _put(heap, place, heap.keys[child], int64(heap.vertices[child]))
         place, child = child, 2 * child + 1
     _put(heap, place, key, vertex)
     heap.places[least] = _FINAL
@@ -77,12 +77,12 @@ def _offer(
     along[-1, vertex] = key
     for cost in range(len(costs)):
         along[cost, vertex] = costs[cost] + (along[cost, end] if end >= 0 else 0.0)
-    place = np.int64(heap.places[vertex])
+    place = int64(heap.places[vertex])
     if place == _UNSEEN:
         place, size = size, size + 1
     while place > 0 and heap.keys[(place - 1) >> 1] > key:
         parent = (place - 1) >> 1
-        _put(heap, place, heap.keys[parent], np.int64(heap.vertices[parent]))
+        _put(heap, place, heap.keys[parent], int64(heap.vertices[parent]))
         place = parent
     _put(heap, place, key, vertex)
     return size
@@ -102,7 +102,7 @@ def _spread(
     size, end = 0, -1
     while read(halt, 0) == 0:
         for arrival in range(arrivals.first[end + 1], arrivals.first[end + 2]):
-            vertex = np.int64(arrivals.sources[arrival])
+            vertex = int64(arrivals.sources[arrival])
             if heap.places[vertex] != _FINAL:
                 for cost in range(len(costs)):
                     costs[cost] = table.hop_costs[arrivals.hops[arrival], cost]

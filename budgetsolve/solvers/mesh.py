@@ -15,7 +15,7 @@ from budgetsolve.model.sampling import is_free
 from budgetsolve.solvers.crossings import Crossings, find_crossings
 from budgetsolve.solvers.fan import fan_for
 from budgetsolve.solvers.resolution import step_in_cells
-from budgetsolve.solvers.stencil import DEEP, OPEN, SEAM, WALL, Lattice
+from budgetsolve.solvers.stencil import DEEP, OPEN, RIM, SEAM, WALL, Lattice
 
 # Beyond this many crossings a node, seams are no longer lines between smooth parts, just noise.
 _MOST_SEAMS = 0.3
@@ -65,6 +65,14 @@ def widened(mask: np.ndarray, below: int, above: int, axes: list[int] | None = N
     return mask
 
 
+def near(grid: Grid, points: np.ndarray, cells: float) -> np.ndarray:
+    """A flat mask with every node, or cell, that is within some cells of one of the points."""
+    marked = np.zeros(grid.size, bool)
+    marked[cell_of(lattice_for(grid, marked), points)] = True
+    spread = int(min(cells + 1, max(grid.nodes)))
+    return widened(marked.reshape(grid.shape), spread, spread).ravel()
+
+
 def _cells_on(grid: Grid, edges: np.ndarray) -> np.ndarray:
     """The cells that have one of some grid edges, given as a mask (axis, node)."""
     touched = np.zeros(grid.shape, bool)
@@ -74,16 +82,20 @@ def _cells_on(grid: Grid, edges: np.ndarray) -> np.ndarray:
     return touched
 
 
-def _cell_states(grid: Grid, free: np.ndarray, crossings: Crossings, seams: bool) -> np.ndarray:
+def _cell_states(problem: Problem, free: np.ndarray, crossings: Crossings, seams: bool) -> np.ndarray:
+    grid = problem.grid
     cells = np.full(grid.shape, OPEN, np.uint8)
     if seams:
         cells[_cells_on(grid, crossings.seam_edges)] = SEAM
     cells[_cells_on(grid, crossings.wall_edges) | widened(~free.reshape(grid.shape), 1, 0)] = WALL
-    shallow = widened(cells < OPEN, 1, 1)
-    for axis in range(grid.ndim):
-        lines = np.moveaxis(shallow, axis, 0)
-        lines[0] = lines[-2:] = True
-    cells[~shallow] = DEEP
+    if min(grid.nodes) < 4:
+        return cells.ravel()
+    # At the tip of a target's cone, second differences say nothing of the field between nodes.
+    tips = near(grid, problem.target_points, step_in_cells(problem) - 1).reshape(grid.shape)
+    inside = (slice(1, -2),) * grid.ndim
+    deep = ~(widened(cells < OPEN, 1, 1) | tips)[inside]
+    cells[np.pad(deep, (1, 2), mode="edge") & (cells == OPEN)] = RIM
+    cells[inside][deep] = DEEP
     return cells.ravel()
 
 
@@ -99,7 +111,7 @@ def build_mesh(problem: Problem, crew: Crew) -> Mesh:
     crossings = find_crossings(problem, free, directions, crew)
     keep_seams = len(crossings.seams) <= _MOST_SEAMS * grid.size
     seams = crossings.seams[keep_seams | crossings.bounds_target]
-    cells = _cell_states(grid, free, crossings, keep_seams)
+    cells = _cell_states(problem, free, crossings, keep_seams)
 
     corners = problem.corners[is_free(problem.medium, problem.corners, directions)]
     landmarks = np.concatenate([problem.target_points, corners, crossings.walls, seams[:, 0]])

@@ -83,15 +83,11 @@ class Mover:
         self._settings = np.unique(self.fan.settings, axis=0) if problem.controls else np.empty((1, 0))
         spans = [np.arange(-1, 2) if axis < problem.grid.ndim else [0] for axis in range(3)]
         self._around = np.stack(np.meshgrid(*spans), axis=-1).reshape(-1, 3)
-
-    @property
-    def target_range(self) -> float:
-        """From how many cells away a hop goes to a target point.
-
-        Fields have a cone there, which interpolates badly. In a drift, hops from afar also keep
-        the reachable set whole: each step would lose a cell of it to interpolation.
-        """
-        return np.inf if self.problem.drifts else 2 * self.fan.step + 2
+        # Within this many cells of a target point, a field is too pointed to interpolate.
+        self.cone = 2 * self.fan.step + 2
+        # Hops go to the target from well beyond that. In a drift they do from everywhere, as each
+        # step would lose a cell of the reachable set to interpolation.
+        self.target_range = np.inf if problem.drifts else self.cone + 16
 
     def step_table(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each point and tabled action: its number in REACHES, its end, and its costs."""

@@ -5,19 +5,24 @@ import math
 from budgetsolve.model.problem import Problem
 
 
+def _is_detailed(problem: Problem) -> bool:
+    """Whether a raster changes from cell to cell: steps are then dear to price, and best kept short."""
+    lines = problem.medium.program.lattices[:, 3 : 3 + problem.grid.ndim]
+    return bool((lines * problem.grid.spacing > 0.45).any())
+
+
 def step_in_cells(problem: Problem) -> float:
     """Every step interpolates once, so steps grow in cells, and shrink in length, as cells shrink."""
     if problem.solver.step is not None:
         return float(problem.solver.step)
     grid = problem.grid
-    longest = 5 if len(problem.medium.program.lattices) else 10  # rasters vary from cell to cell
-    return min(max(0.35 * grid.size ** (0.5 / grid.ndim), 3.0), longest)
+    return min(max(0.35 * grid.size ** (0.5 / grid.ndim), 3.0), 4.0 if _is_detailed(problem) else 10.0)
 
 
 def action_counts(problem: Problem) -> tuple[int, ...]:
     """How many values of the azimuth, of the polar angle (in 3-D) and of each control are tabled."""
     ndim, controls = problem.grid.ndim, len(problem.controls)
-    usual = 24 if ndim == 3 else 32 if controls else 64
+    usual = 24 if ndim == 3 else 32 if controls or _is_detailed(problem) else 64
     azimuths = 2 if ndim == 1 else 4 * min(max(math.ceil((problem.solver.headings or usual) / 4), 2), 60)
     polar = (azimuths // 2 + 1,) if ndim == 3 else ()
     return (azimuths, *polar, *[9 if controls == 1 else 5] * controls)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budgetsolve.compiled.jit import inline, inner
+from budgetsolve.compiled.jit import inline, inner, int64
 from budgetsolve.solvers.fan import NO_ACTION, PARTS, Fan
 
 # Half the width of a bracket, in tabled actions. Over a half, so that it spans three of them.
@@ -73,7 +73,7 @@ def begin(fan: Fan, search: Search, stored: np.ndarray, vertex: int, stride: int
 
     With a stride of 0, the stored action is all that will be proposed.
     """
-    known = recall(stored, vertex, search.trials, np.int64(0))
+    known = recall(stored, vertex, search.trials, int64(0))
     search.state[_PHASE], search.state[_KNOWN] = _SCAN if stride else _REPEAT, known
     search.state[_SCORE] = np.inf
     return add_scan(fan, search.trials, known, stride, turn) if stride else known
@@ -128,7 +128,7 @@ def proceed(counts: np.ndarray, spatial: bool, search: Search, scored: int) -> i
                 shift = 0.0 if winner < 0 else 6.0 * winner - 3.0
             if abs(shift) > 0.01:
                 state[_PHASE] = _VERTEX
-                _propose(counts, spatial, search, np.int64(0), state[_CENTRE] + shift * state[_WIDTH])
+                _propose(counts, spatial, search, int64(0), state[_CENTRE] + shift * state[_WIDTH])
                 return 1
         moved = abs(search.best[int(state[_AXIS])] - state[_CENTRE])
         moved = min(moved, counts[0] - moved) if state[_AXIS] == 0 else moved

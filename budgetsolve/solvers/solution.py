@@ -12,7 +12,6 @@ from budgetsolve.solvers.stages import scheme_for
 from budgetsolve.solvers.stencil import OPEN, interpolate
 from budgetsolve.solvers.tracing import best_of, follow
 
-_CONE = 4.0  # cells around a target point in which a field is too pointed to interpolate
 _QUERIES_A_TASK = 512
 _TIE_BREAK = 1e-4
 # A traced route may stray by half the angle between two tabled headings. It is allowed that waste,
@@ -53,12 +52,12 @@ class Solution:
         lattice = self._mover.lattice
         plain = lattice.cells[cell_of(lattice, points)] >= OPEN
         for target in self.problem.target_points:
-            plain &= (((points - target) / lattice.spacing) ** 2).sum(axis=1) > _CONE**2
+            plain &= (((points - target) / lattice.spacing) ** 2).sum(axis=1) > self._mover.cone**2
         return plain
 
     def _free(self, points: np.ndarray) -> np.ndarray:
         directions = self._mover.fan.directions(self.problem.grid) if self.problem.drifts else None
-        inside = ((points >= 0) & (points <= self.problem.medium.extent)).all(axis=1)
+        inside = np.asarray(((points >= 0) & (points <= self.problem.medium.extent)).all(axis=1))
         inside[inside] = is_free(self.problem.medium, points[inside], directions)
         return inside
 

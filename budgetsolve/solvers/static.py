@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetsolve.compiled.crew import Crew
-from budgetsolve.compiled.jit import inline, kernel
+from budgetsolve.compiled.jit import inline, int64, kernel
 from budgetsolve.model.problem import Problem
 from budgetsolve.solvers.dijkstra import arrivals_of, coarse_field
 from budgetsolve.solvers.fan import NO_ACTION
@@ -62,7 +62,7 @@ def _update(
     """Find a vertex's best move. Gives whether no likely move led to a vertex that is still coarse."""
     along, costs, fresh, lattice = unknowns.along, search.costs, unknowns.fresh, table.lattice
     summed, start = len(costs), position_of(table, vertex)
-    best, best_foot = along[summed, vertex], on_vertex(np.int64(0), np.int64(0))
+    best, best_foot = along[summed, vertex], on_vertex(int64(0), int64(0))
     settled, hops = True, hop_count(table, vertex)
     count = begin(table.fan, search, unknowns.actions, vertex, stride, vertex)
     while count + hops:
@@ -96,10 +96,10 @@ def _update(
 @kernel
 def _sweep(table: Table, unknowns: _Unknowns, sweep: Sweep, search: Search) -> None:
     along, fresh, summed = unknowns.along, unknowns.fresh, len(unknowns.weights)
-    ticket = draw(sweep.counters, sweep.tickets, sweep.halt, np.int64(-1))
+    ticket = draw(sweep.counters, sweep.tickets, sweep.halt, int64(-1))
     while ticket >= 0:
         for position in range(sweep.tickets[ticket, START], sweep.tickets[ticket, STOP]):
-            vertex, slot = np.int64(sweep.vertices[position]), position - sweep.tickets[ticket, BAND]
+            vertex, slot = int64(sweep.vertices[position]), position - sweep.tickets[ticket, BAND]
             if sweep.tickets[ticket, COMMITS]:
                 unknowns.states[vertex] = DONE
                 if fresh[slot, summed] < along[summed, vertex]:

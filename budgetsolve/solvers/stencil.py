@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budgetsolve.compiled.jit import inline, kernel
+from budgetsolve.compiled.jit import inline, inner, int64, kernel
 
 Position = tuple[float, float, float]
 
 # What a cell holds. Nothing is interpolated across a wall, nor across the kink that a field has
-# on a seam, where a rate jumps. A DEEP cell has only open cells around it.
-WALL, SEAM, OPEN, DEEP = range(4)
+# on a seam, where a rate jumps. A DEEP cell has only open cells around it, and a RIM cell lies
+# between a deep one and the domain's boundary.
+WALL, SEAM, OPEN, RIM, DEEP = range(5)
 
 
 class Lattice(NamedTuple):
@@ -34,7 +35,7 @@ class Stencil(NamedTuple):
 
 @inline
 def on_vertex(vertex: int, corners: int) -> Stencil:
-    return Stencil(np.int64(corners), np.int64(vertex), 0, 0, 0, 0.0, 0.0, 0.0)
+    return Stencil(int64(corners), int64(vertex), 0, 0, 0, 0.0, 0.0, 0.0)
 
 
 @inline
@@ -79,11 +80,23 @@ def blend(field: np.ndarray, row: int, stencil: Stencil) -> float:
 
 @inline
 def _bend(field: np.ndarray, row: int, low: int, high: int, stride: int) -> float:
-    """A cell's second difference: the harmonic mean of two corners', or 0 if they disagree."""
+    """A cell's second difference, from two corners' by van Albada's limiter: a wild one is ignored."""
     one = field[row, np.uint64(low - stride)] + field[row, np.uint64(low + stride)]
     other = field[row, np.uint64(high - stride)] + field[row, np.uint64(high + stride)]
     one, other = one - 2 * field[row, np.uint64(low)], other - 2 * field[row, np.uint64(high)]
-    return 2 * one * other / (one + other) if 0 < one * other < np.inf else 0.0
+    return one * other * (one + other) / (one * one + other * other) if 0 < one * other < 1e200 else 0.0
+
+
+@inner
+def _inwards(nodes: tuple[int, int, int], cell: int) -> int:
+    """The nearest cell that does not touch the domain's boundary."""
+    stride = 1
+    for count in nodes:
+        index = cell // stride % count
+        if count > 1:
+            cell += stride * (min(max(index, 1), count - 3) - index)
+        stride *= count
+    return cell
 
 
 @inline
@@ -93,9 +106,11 @@ def sag(lattice: Lattice, field: np.ndarray, row: int, stencil: Stencil) -> floa
     That matters for u_1 above all: near the minimal feasible level, w falls like the square root of
     the budget to spare, so an error e in u_1 is one of about sqrt(e) in w.
     """
-    if stencil.corners == 1 or lattice.cells[np.uint64(stencil.base)] != DEEP:
+    state = OPEN if stencil.corners == 1 else lattice.cells[np.uint64(stencil.base)]
+    if state < RIM:
         return 0.0
-    low, high = stencil.base, stencil.base + stencil.east + stencil.north + stencil.up
+    low = stencil.base if state == DEEP else _inwards(lattice.nodes, stencil.base)
+    high = low + stencil.east + stencil.north + stencil.up
     total = stencil.fx * (1 - stencil.fx) * _bend(field, row, low, high, stencil.east)
     total += stencil.fy * (1 - stencil.fy) * _bend(field, row, low, high, stencil.north)
     if stencil.up:
@@ -115,7 +130,7 @@ def sag(lattice: Lattice, field: np.ndarray, row: int, stencil: Stencil) -> floa
 def locate(lattice: Lattice, points: np.ndarray, vertices: np.ndarray, place: int) -> Stencil:
     """The stencil of one of some `Places`, whose points are local."""
     if vertices[place] >= 0:
-        return on_vertex(vertices[place], np.int64(1))
+        return on_vertex(vertices[place], int64(1))
     hx, hy, hz = lattice.spacing
     return in_cell(lattice, points[place, 0] / hx, points[place, 1] / hy, points[place, 2] / hz)
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from budgetsolve.compiled.jit import inline, inner
+from budgetsolve.compiled.jit import inline, inner, int64
 from budgetsolve.solvers.fan import heading_of, nearest_whole
 from budgetsolve.solvers.moves import REACHES
 from budgetsolve.solvers.stencil import OPEN, Position, Stencil, blend, in_cell, on_vertex
@@ -75,7 +75,7 @@ def take_step(
 ) -> Stencil:
     """The foot of a step, with no corners if it cannot be taken. Fills all of `costs`."""
     lattice, fan, row = table.lattice, table.fan, table.rows[vertex]
-    nowhere = on_vertex(np.int64(0), np.int64(0))
+    nowhere = on_vertex(int64(0), int64(0))
     reach = fan.step
     dx, dy, dz = heading_of(fan, actions, which)
     if row >= 0:
@@ -126,7 +126,7 @@ def take_move(
     hop = table.first_hop[vertex + 1] + move
     for cost in range(len(costs)):
         costs[cost] = table.hop_costs[hop, cost]
-    return on_vertex(max(table.hop_ends[hop], -1), np.int64(1))
+    return on_vertex(max(table.hop_ends[hop], -1), int64(1))
 
 
 @inline

@@ -12,7 +12,7 @@ from budgetsolve.compiled.crew import Crew
 from budgetsolve.model.problem import Problem
 from budgetsolve.model.sampling import exits_at, rates_at
 from budgetsolve.solvers.fan import Fan
-from budgetsolve.solvers.mesh import Mesh, build_mesh, cell_of, widened
+from budgetsolve.solvers.mesh import Mesh, build_mesh, cell_of, near, widened
 from budgetsolve.solvers.moves import Mover, Moves, joined
 from budgetsolve.solvers.stencil import OPEN, Lattice
 
@@ -69,14 +69,6 @@ def _varying(rates: np.ndarray, step: float) -> np.ndarray:
         lines = np.moveaxis(rates, axis + 1, 1)
         np.moveaxis(changes, axis, 0)[1:] |= (lines[:, 1:] != lines[:, :-1]).any(axis=0)
     return widened(changes, int(step) + 2, int(step) + 1).ravel()
-
-
-def _near(problem: Problem, lattice: Lattice, points: np.ndarray, cells: float) -> np.ndarray:
-    """A mask with every node that is within some cells of one of the points."""
-    marked = np.zeros(problem.grid.size, bool)
-    marked[cell_of(lattice, points)] = True
-    spread = int(min(cells + 1, max(lattice.nodes)))
-    return widened(marked.reshape(problem.grid.shape), spread, spread).ravel()
 
 
 def _tabled_nodes(problem: Problem, mover: Mover, rates: np.ndarray) -> np.ndarray:
@@ -168,7 +160,7 @@ def build_steps(problem: Problem, crew: Crew) -> Steps:
         mover, np.concatenate([grid.node_points(nodes), mesh.landmarks]), crew
     )
 
-    near_target = _near(problem, mover.lattice, problem.target_points, mover.target_range)
+    near_target = near(grid, problem.target_points, mover.target_range)
     nodes = np.flatnonzero(tabled | (mesh.free & (on_target | near_target)))
     points = np.concatenate([grid.node_points(nodes), problem.target_points, mesh.posts])
     targets = grid.size + np.arange(len(problem.target_points))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from budgetsolve.compiled.crew import Crew
-from budgetsolve.compiled.jit import inline, kernel
+from budgetsolve.compiled.jit import inline, int64, kernel
 from budgetsolve.model.problem import Problem
 from budgetsolve.solvers.fitted.labels import Labels, labels_of, read_finished
 from budgetsolve.solvers.fitted.levels import COUNT, SCALE, SQUEEZE, bin_of, level_of, maxima
@@ -62,16 +62,15 @@ def _look_up_line(
     for place in range(len(budgets)):
         stencil = locate(lattice, places.points, places.vertices, place)
         least, value = (
-            _least(lattice, along, np.int64(1), stencil),
-            _least(lattice, along, np.int64(0), stencil),
+            _least(lattice, along, int64(1), stencil),
+            _least(lattice, along, int64(0), stencil),
         )
         if least < np.inf:
             excess, out[1, place] = _excess(budgets[place, 0], least, limit)
-            if not _is_slack(along, stencil, budgets, place, np.int64(0)):
+            if not _is_slack(along, stencil, budgets, place, int64(0)):
                 value = max(
                     value,
-                    read_finished(labels, stencil, excess)
-                    - sag(lattice, along[0], np.int64(0), stencil),
+                    read_finished(labels, stencil, excess) - sag(lattice, along[0], int64(0), stencil),
                 )
             out[0, place] = value
 
@@ -94,7 +93,7 @@ def _fill_line(
             if budget >= along[0, 1, node]:
                 value = along[0, 0, node]
             elif budget >= along[1, 1, node]:
-                value = read_finished(labels, on_vertex(node, np.int64(1)), budget - along[1, 1, node])
+                value = read_finished(labels, on_vertex(node, int64(1)), budget - along[1, 1, node])
             out[row, column] = value
 
 
@@ -113,9 +112,7 @@ def _find_row(
     for depth in range(len(nest.layers)):
         budget = len(limits) - 1 - depth
         excess, lacking = _excess(budgets[place, budget], least, limits[budget])
-        least = descend(
-            nest, lists, np.int64(0), stencil, depth, excess, int(nest.axes[depth, COUNT]) - 1
-        )
+        least = descend(nest, lists, int64(0), stencil, depth, excess, int(nest.axes[depth, COUNT]) - 1)
         shortfall += lacking
     return least, shortfall
 
@@ -145,15 +142,15 @@ def _look_up_rows(
         stencil = locate(lattice, places.points, places.vertices, place)
         least, value = (
             _least(lattice, along, len(limits), stencil),
-            _least(lattice, along, np.int64(0), stencil),
+            _least(lattice, along, int64(0), stencil),
         )
         if least < np.inf:
             out[1, place] = 0.0
-            if not _is_slack(along, stencil, budgets, place, np.int64(0)):
+            if not _is_slack(along, stencil, budgets, place, int64(0)):
                 least, shortfall = _find_row(nest, lists, limits, stencil, least, budgets, place)
                 excess, lacking = _excess(budgets[place, 0], least, limits[0])
                 found = _read_row(nest, lists, rows, stencil.corners, excess)
-                value = max(value, found - sag(lattice, along[0], np.int64(0), stencil))
+                value = max(value, found - sag(lattice, along[0], int64(0), stencil))
                 out[1, place] = shortfall + lacking
             out[0, place] = value
 
@@ -168,14 +165,14 @@ def _fill_rows(
     for place in range(start, stop):
         for column in range(out.shape[2]):
             node = first + column
-            stencil, least, slack = on_vertex(node, np.int64(1)), np.inf, np.inf
+            stencil, least, slack = on_vertex(node, int64(1)), np.inf, np.inf
             if along[last, last, node] <= later[place, last - 1]:
                 least, shortfall = _find_row(
                     nest, lists, limits, stencil, along[last, last, node], later, place
                 )
                 least = least if shortfall == 0 else np.inf
                 slack = (
-                    along[0, 1, node] if _is_slack(along, stencil, later, place, np.int64(1)) else np.inf
+                    along[0, 1, node] if _is_slack(along, stencil, later, place, int64(1)) else np.inf
                 )
             levels[place, column] = min(least, slack)
             for row in range(len(firsts)):
@@ -183,7 +180,7 @@ def _fill_rows(
                 if firsts[row] >= slack:
                     value = along[0, 0, node]
                 elif firsts[row] >= least:
-                    value = _read_row(nest, lists, rows, np.int64(1), firsts[row] - least)
+                    value = _read_row(nest, lists, rows, int64(1), firsts[row] - least)
                 out[row, place, column] = value
 
 

@@ -37,13 +37,13 @@ def fit_axes(problem: Problem, along: np.ndarray) -> np.ndarray:
             - least[budget, affordable]
         )
         wanted = wanted[wanted > 1e-3 * wanted.max(initial=0)]
-        usual = np.percentile(wanted, 95) if len(wanted) else 0.0
+        common, rare = np.percentile(wanted, [75, 95]) if len(wanted) else (0.0, 0.0)
         if budgets == 1:  # beyond v_10 nothing changes
             reached = along[1, 1] <= limit
             top = (np.minimum(along[0, 1][reached], limit) - along[1, 1][reached]).max(initial=0)
-            usual *= 3
         else:  # when other budgets bind, any amount of this one may help
             top = limit
+        usual = max(1.5 * common, rare / 2)
         top = max(1.02 * top, 1e-6 * limit, 1e-100)
         squeeze = 1 / min(max(usual, 1e-3 * top), top) - 1 / top
         count = level_count(problem, budget)

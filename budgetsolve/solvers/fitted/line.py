@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetsolve.compiled.crew import Crew
-from budgetsolve.compiled.jit import inline, kernel
+from budgetsolve.compiled.jit import inline, int64, kernel
 from budgetsolve.model.problem import Problem
 from budgetsolve.solvers.fitted.labels import (
     MARK,
@@ -125,7 +125,7 @@ def _update(
     costs, lattice, level = search.costs, table.lattice, now.level
     minimised, budget = now.minimised, now.minimised + 1
     start, least, excess = position_of(table, vertex), now.secondary[budget, vertex], now.excess[level]
-    best, best_spent = np.float64(labels.slices[labels.slots[level], vertex, VALUE]), 0.0
+    best, best_spent = 1.0 * labels.slices[labels.slots[level], vertex, VALUE], 0.0
     settled, hops = True, hop_count(table, vertex)
     count = begin(table.fan, search, now.actions, vertex, stride, 3 * level)
     while count + hops:
@@ -190,10 +190,10 @@ def _commit(labels: Labels, now: _Slice, vertex: int, slot: int) -> float:
 @kernel
 def _sweep(table: Table, labels: Labels, now: _Slice, sweep: Sweep, search: Search) -> None:
     tolerance = _TOLERANCE / len(now.excess)
-    ticket = draw(sweep.counters, sweep.tickets, sweep.halt, np.int64(-1))
+    ticket = draw(sweep.counters, sweep.tickets, sweep.halt, int64(-1))
     while ticket >= 0:
         for position in range(sweep.tickets[ticket, START], sweep.tickets[ticket, STOP]):
-            vertex, slot = np.int64(sweep.vertices[position]), position - sweep.tickets[ticket, BAND]
+            vertex, slot = int64(sweep.vertices[position]), position - sweep.tickets[ticket, BAND]
             if now.states[vertex] == IDLE:
                 continue
             if sweep.tickets[ticket, COMMITS]:

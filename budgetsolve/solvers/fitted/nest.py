@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budgetsolve.compiled.jit import inline
+from budgetsolve.compiled.jit import inline, int64
 from budgetsolve.model.problem import Problem
 from budgetsolve.solvers.fitted.labels import VALUE, Labels, labels_of, read_label
 from budgetsolve.solvers.fitted.levels import COUNT, SCALE, SQUEEZE, bin_of, level_of
@@ -62,7 +62,7 @@ def descend(
     for entry in range(stencil.corners << depth):
         if depth == 0:
             vertex, weight = corner(stencil, entry)
-            upper, apart = level * nest.vertices + np.int64(vertex), nest.vertices
+            upper, apart = level * nest.vertices + int64(vertex), nest.vertices
         else:
             weight = lists.weights[depth - 1, place, entry]
             upper, apart = lists.indices[depth - 1, place, entry] * count + level, 1

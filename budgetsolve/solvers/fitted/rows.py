@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetsolve.compiled.crew import Crew
-from budgetsolve.compiled.jit import inline, kernel
+from budgetsolve.compiled.jit import inline, int64, kernel
 from budgetsolve.model.problem import Problem
 from budgetsolve.solvers.fitted.levels import (
     COUNT,
@@ -112,10 +112,10 @@ def _may_circle(table: Table, secondary: np.ndarray, vertex: int, start: Positio
 @inline
 def _list_moves(table: Table, now: _Slice, search: Search, work: _Work, vertex: int) -> int:
     """Keep the vertex's moves, guides first, and their waste of the last budget. Gives how many."""
-    trials, costs, lattice = np.int64(0), search.costs, table.lattice
+    trials, costs, lattice = int64(0), search.costs, table.lattice
     for guide in range(len(now.guides)):
         trials = recall(now.guides[guide], vertex, search.trials, trials)
-    trials = add_scan(table.fan, search.trials, trials, np.int64(1), np.int64(0))
+    trials = add_scan(table.fan, search.trials, trials, int64(1), int64(0))
     start, count = position_of(table, vertex), 0
     primary, secondary = now.along[now.minimised], now.along[now.last]
     for turn in range(trials + hop_count(table, vertex)):
@@ -128,7 +128,7 @@ def _list_moves(table: Table, now: _Slice, search: Search, work: _Work, vertex: 
         if turn >= trials and foot.base >= 0 and _may_circle(table, secondary, vertex, start, foot.base):
             continue
         if foot.base < 0:  # nothing follows an exit
-            foot = on_vertex(np.int64(0), np.int64(0))
+            foot = on_vertex(int64(0), int64(0))
         else:
             waste += blend(secondary, now.last, foot) - sag(lattice, secondary, now.last, foot)
             costs[now.last - 1] -= sag(lattice, now.along[now.last - 1], now.last - 1, foot)
@@ -245,7 +245,7 @@ def _update(
 ) -> None:
     layers, per_vertex, free = len(nest.layers), now.fresh.shape[1], now.along[now.minimised]
     moves = _list_moves(table, now, search, work, vertex)
-    _level_wastes(work.wastes, np.int64(0), moves)
+    _level_wastes(work.wastes, int64(0), moves)
     work.digits[0] = now.level
     own_rows = (now.level * nest.vertices + vertex) * per_vertex
     for row in range(per_vertex):
@@ -283,10 +283,10 @@ def _commit(nest: Nest, now: _Slice, vertex: int, slot: int) -> bool:
 
 @kernel
 def _sweep(table: Table, nest: Nest, now: _Slice, sweep: Sweep, search: Search, work: _Work) -> None:
-    ticket = draw(sweep.counters, sweep.tickets, sweep.halt, np.int64(-1))
+    ticket = draw(sweep.counters, sweep.tickets, sweep.halt, int64(-1))
     while ticket >= 0:
         for position in range(sweep.tickets[ticket, START], sweep.tickets[ticket, STOP]):
-            vertex, slot = np.int64(sweep.vertices[position]), position - sweep.tickets[ticket, BAND]
+            vertex, slot = int64(sweep.vertices[position]), position - sweep.tickets[ticket, BAND]
             if now.excess[0, max(now.level - 2, 0)] > now.affordable[vertex]:
                 continue
             if sweep.tickets[ticket, COMMITS]:
