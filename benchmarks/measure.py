@@ -72,9 +72,12 @@ class Bench:
         file = self.scratch / "run.yaml"
         file.write_text(yaml.safe_dump(problem, sort_keys=False))
         self.result.unlink(missing_ok=True)
-        return command(
-            "run", file, "-o", self.result, "--threads", threads, "--format=json", **environment
-        )
+        words = ("run", file, "-o", self.result, "--threads", threads, "--format=json")
+        finished = command(*words, **environment)
+        if finished.seconds["compile"] and not environment:
+            self.result.unlink()
+            return command(*words)  # now with a warm cache
+        return finished
 
     @property
     def result(self) -> Path:
