@@ -39,7 +39,8 @@ def run_queries(result, judge: Judge, queries: int = 200, seed: int = 0) -> bool
             began = time.perf_counter()
             path = result.trajectory(start, budget)
             seconds.append(time.perf_counter() - began)
-            ratios.append(path.costs[result.problem.costs[0]] / path.value)
+            if 0 < path.value < np.inf:
+                ratios.append(path.costs[result.problem.costs[0]] / path.value)
             fault = judge(path, start, budget)
         except BudgetsolveError as error:
             fault = f"is refused: {error}"
@@ -48,9 +49,10 @@ def run_queries(result, judge: Judge, queries: int = 200, seed: int = 0) -> bool
             print(f"from {start.tolist()} at {factor}x the path {fault}", file=sys.stderr)
     for verdict, count in verdicts.most_common():
         print(f"{count} of {queries}: {verdict}")
-    if seconds:
+    if ratios:
         low, middle, high = np.percentile(ratios, [5, 50, 95])
         print(f"cost over the field's estimate: median {middle:.3f}, 90% from {low:.3f} to {high:.3f}")
+    if seconds:
         print(f"seconds a path: median {np.median(seconds):.3f}, most {max(seconds):.3f}")
     print(f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
     return verdicts["passes"] == queries
