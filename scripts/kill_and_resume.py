@@ -4,7 +4,7 @@
     scripts/kill_and_resume.py [--kills 100] [--seed 0]
 
 The kills alternate between a problem with one budget and one with two. Most of a small run is
-start-up, so each kill is timed from the first sign of a phase: solving, or assembling the result.
+start-up, so each kill is timed from the first sign of a phase, such as the first slice on disk.
 A run is killed up to three times before it may finish, each time with another number of threads.
 """
 
@@ -36,7 +36,7 @@ SCENE = {
     "targets": [{"point": [0.9, 0.8]}],
     "trajectories": [{"from": [0.1, 0.6], "budget": "1.2x"}],
 }
-PHASES = ("solving", "assembling")
+PHASES = {"preparing": 1, "marching": 3, "assembling": 2}  # and how often a kill is aimed at each
 
 
 def problem(budgets: int, nodes: int) -> dict:
@@ -83,17 +83,24 @@ class Subject:
         return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 
     def wait_for(self, phase: str, run: subprocess.Popen) -> float:
-        """Wait until the file that marks a phase has been written by this run, or the run is over."""
-        signs = {"solving": self.workspace.manifest, "assembling": self.workspace.draft}
-        sign = signs.get(phase, self.result)
-        before = _modified(sign)
-        while run.poll() is None and _modified(sign) in (before, None):
+        """Wait until this run has written a file that marks a phase, or is over."""
+        before = self.signs()[phase]
+        while run.poll() is None and self.signs()[phase] <= before:
             time.sleep(0.001)
         return time.perf_counter()
 
+    def signs(self) -> dict[str, int]:
+        """When each phase last left a mark on the disk."""
+        return {
+            "preparing": _modified(self.workspace.manifest),
+            "marching": max(_modified(self.workspace.slices(stage, 0)) for stage in (1, 2)),
+            "assembling": _modified(self.workspace.draft),
+            "tidying": _modified(self.result),
+        }
+
     def kill_once(self, chance: random.Random) -> str | None:
         """Start a run and kill it. Say where it was, or None if it finished first."""
-        phase = chance.choice(PHASES)
+        (phase,), before = chance.choices(list(PHASES), list(PHASES.values())), self.signs()
         run = self.start(chance.randint(1, 3), chance.choice([1, 1, 3, None]))
         self.wait_for(phase, run)
         time.sleep(chance.uniform(0, 1.1 * self.durations[phase]))
@@ -103,11 +110,8 @@ class Subject:
             raise RuntimeError(f"a resumed run failed:\n{errors}")
         if run.returncode == 0:
             return None
-        if self.result.exists():
-            return "tidying"
-        if self.workspace.draft.exists():
-            return "assembling"
-        return budgetsolve.info(self.result)["checkpoint"]["stage"]
+        reached = [name for name, moment in self.signs().items() if moment > before[name]]
+        return reached[-1] if reached else "preparing"
 
     def finish(self, chance: random.Random) -> list[str]:
         """Let a run finish, and list all that is wrong afterwards."""
@@ -122,11 +126,11 @@ class Subject:
         return faults + ["a kill damaged the checkpoint"] * ("damaged" in errors)
 
 
-def _modified(path: Path) -> int | None:
+def _modified(path: Path) -> int:
     try:
         return path.stat().st_mtime_ns
     except FileNotFoundError:
-        return None
+        return 0
 
 
 def kill_and_resume(subjects: list[Subject], kills: int, seed: int) -> tuple[Counter[str], list[str]]:
@@ -151,7 +155,7 @@ def main() -> int:
         subjects = [Subject(Path(folder), *size) for size in enumerate(options.nodes, 1)]
         places, faults = kill_and_resume(subjects, options.kills, options.seed)
     for place, count in sorted(places.items()):
-        print(f"{count:4d} kills in {place}")
+        print(f"{count:4d} kills with {place}")
     print("\n".join(faults) or f"after {places.total()} kills, every result is identical bit for bit")
     return bool(faults)
 
