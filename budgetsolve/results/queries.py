@@ -75,7 +75,15 @@ class Queries:
         from budgetsolve.paths.front import pareto_front
 
         held = self.named_budgets(start, fixed)
-        return pareto_front(self.solution, self.local_start(start), points, held, self.crew)
+        front = pareto_front(self.solution, self.local_start(start), points, held, self.crew)
+        for name, maximum in zip(self._names, self._maxima, strict=True):
+            most = max((path.costs[name] for path in front), default=0.0)
+            if name not in held and most > 1.01 * maximum:
+                self._warn(
+                    f"the front between {name} {maximum:.6g}, the max that was solved for, and "
+                    f"{most:.6g} is left out. Solve again with --set budgets.{name}.max=auto"
+                )
+        return front
 
     def weighted_sums(self, start: ArrayLike | None = None, points: int = 50) -> list["Path"]:
         """The paths that are best for `points` weighted sums of the costs: the front's convex parts."""

@@ -118,6 +118,8 @@ def test_above_max_only_the_unconstrained_optimum_is_an_answer(solve_problem):
         for query in (result.value, result.trajectory):
             with pytest.raises(InputError, match=r"budgets\.length\.max=0\.6"):
                 query(START, 0.6)
+        with pytest.warns(UserWarning, match="left out"):
+            result.pareto(START, 4)
 
 
 @pytest.mark.parametrize(
