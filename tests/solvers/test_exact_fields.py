@@ -1,0 +1,185 @@
+"""The fitted scheme against answers that are known."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from benchmarks.exact import CATENARY, TOLL_DISC, exit_distances, two_exits, two_exits_problem
+
+SQUARE = {"x": [0, 1], "y": [0, 1]}
+RANDOM = np.random.default_rng(3).random((400, 3))
+
+
+def quickest(nodes, target, **keys):
+    return {
+        "domain": SQUARE,
+        "grid": {"nodes": [nodes, nodes]},
+        "costs": {"time": {"per_time": 1}},
+        "minimize": "time",
+        "targets": [{"point": target}],
+    } | keys
+
+
+@pytest.mark.parametrize(("case", "slope", "finest"), [(CATENARY, 1.0, 5e-4), (TOLL_DISC, 0.7, 6e-3)])
+def test_the_error_falls_with_the_grid(solved, case, slope, finest):
+    queries, sizes = case.queries(starts=12), [26, 51, 101]
+    errors = []
+    for nodes in sizes:
+        field = solved(case.problem(nodes, nodes, levels=nodes // 2))
+        errors.append(queries.errors(field.values(queries.starts, queries.budgets)).mean())
+    assert errors[-1] < finest
+    assert -np.polyfit(np.log(sizes), np.log(errors), 1)[0] > slope
+
+
+def test_a_static_field_is_better_than_first_order(solved):
+    # With speed 1 + y, the quickest paths are the geodesics of the hyperbolic plane.
+    errors, sizes, target = [], [26, 51, 101], np.array([0.613, 0.307])
+    starts = RANDOM[:, :2] * (1, 0.8)
+    exact = np.arccosh(
+        1 + ((starts - target) ** 2).sum(axis=1) / (2 * (1 + starts[:, 1]) * (1 + target[1]))
+    )
+    for nodes in sizes:
+        values = solved(quickest(nodes, target.tolist(), speed="1 + y")).values(starts)
+        errors.append(np.abs(values / exact - 1).mean())
+    assert errors[-1] < 2e-4
+    assert -np.polyfit(np.log(sizes), np.log(errors), 1)[0] > 1.3
+
+
+def test_a_jump_to_the_slack_surface_stays_sharp(solved):
+    starts, budgets = RANDOM[:, :2], RANDOM[:, 2]
+    clear = (np.abs(np.array(exit_distances(*starts.T)) - budgets) > 2e-3).all(axis=0)
+    values = solved(two_exits_problem(41, 41)).values(starts, budgets)
+    assert values[clear] == pytest.approx(two_exits(*starts.T, budgets)[clear], rel=2e-3)
+
+
+def test_a_jump_between_two_constrained_routes_stays_sharp(solved):
+    exits, fees = np.array([[0.113, 0.871], [0.553, 0.129], [0.931, 0.907]]), np.array([3, 1.5, 0])
+    targets = [
+        {"point": point, "exit_cost": {"price": fee}}
+        for point, fee in zip(exits.tolist(), fees.tolist(), strict=True)
+    ]
+    starts, budgets = RANDOM[:, :2] * (0.5, 1), 0.2 + 0.7 * RANDOM[:, 2]
+    distances = np.linalg.norm(starts[:, None] - exits, axis=2)
+    exact = np.where(distances <= budgets[:, None], distances + fees, np.inf).min(axis=1)
+    clear = (np.abs(distances - budgets[:, None]) > 0.01).all(axis=1)
+    assert ((exact > 1.5) & (exact < 3) & (distances.argmin(axis=1) == 0) & clear).sum() > 5
+    values = solved(two_exits_problem(51, 101) | {"targets": targets}).values(starts, budgets)
+    assert values[clear] == pytest.approx(exact[clear], rel=0.01)
+
+
+def test_a_path_turns_at_the_tip_of_a_wall_between_nodes(solved):
+    wall, target, tip = {"box": {"x": [0.5101, 0.5102], "y": [0, 0.713]}}, [0.9, 0.2], (0.51015, 0.713)
+    starts = RANDOM[:, :2] * (0.51, 0.7)
+    exact = np.linalg.norm(starts - tip, axis=1) + np.linalg.norm(np.subtract(target, tip))
+    assert solved(quickest(41, target, obstacles=[wall])).values(starts) == pytest.approx(
+        exact, rel=5e-3
+    )
+
+
+def test_an_elliptical_speed(solved):
+    offsets = (0.7, 0.4) - RANDOM[:, :2]
+    exact = np.sqrt((offsets**2).sum(axis=1) + (offsets @ (2.7, -1.0)) ** 2) / 0.8
+    field = solved(quickest(51, [0.7, 0.4], speed="0.8 / sqrt(1 + (2.7*ax - ay)**2)"))
+    assert field.values(RANDOM[:, :2]) == pytest.approx(exact, rel=5e-3)
+
+
+def test_a_drift_of_twice_the_speed_leaves_a_cone_of_thirty_degrees(solved):
+    field = solved(quickest(61, [0.9, 0.5], drift=[2, 0]))
+    ahead, aside = np.abs((0.9, 0.5) - field.nodes).T
+    depth = np.where(field.nodes[:, 0] < 0.9, ahead, -ahead) * np.sin(np.pi / 6) - aside * np.cos(
+        np.pi / 6
+    )
+    times = field.along[0, 0]
+    assert np.isfinite(times[depth > 1e-3]).all()
+    assert np.isinf(times[depth < -1e-3]).all()
+    inside = depth > 0.05
+    exact = (2 * ahead[inside] - np.sqrt(ahead[inside] ** 2 - 3 * aside[inside] ** 2)) / 3
+    assert times[inside] == pytest.approx(exact, rel=5e-3)
+
+
+def test_the_least_fuel_by_a_deadline(solved):
+    keys = quickest(31, [0.9, 0.5], controls={"throttle": [0.3, 1]}, speed="throttle", minimize="fuel")
+    keys["costs"] |= {"fuel": {"per_time": "throttle**3"}}
+    deadlines = 0.8 * np.array([1.05, 1.2, 1.5, 2, 2.5, 3.2])
+    values = solved(keys | {"budgets": {"time": {"max": 3}}}).values([[0.1, 0.5]] * 6, deadlines)
+    assert values == pytest.approx(0.8**3 / deadlines**2, rel=5e-3)
+
+
+def test_three_dimensions(solved):
+    # The hanging chain, in a vertical plane that is not along an axis.
+    queries, turn = CATENARY.queries(starts=4), np.array([0.96, 0.28])
+    keys = CATENARY.problem(21, 41) | {
+        "domain": SQUARE | {"z": [0, 1]},
+        "grid": {"nodes": [31] * 3},
+        "targets": [{"point": [0.9, 0.6, 0.8]}],
+    }
+    keys["costs"]["price"] = {"per_length": "0.1 + 2*z"}
+    starts = np.column_stack([(0.9, 0.6) + (queries.starts[:, :1] - 0.9) * turn, queries.starts[:, 1]])
+    assert queries.errors(solved(keys).values(starts, queries.budgets)).max() < 5e-3
+
+
+def test_one_dimension_with_an_exit_cost_on_the_boundary(solved):
+    keys = two_exits_problem(51, 51) | {"domain": {"x": [0, 1]}, "grid": {"nodes": [51]}}
+    keys["targets"] = [{"boundary": True, "exit_cost": {"price": "0.4 * x"}}]
+    x, budgets = RANDOM[:, 0], RANDOM[:, 1]
+    exact = np.minimum(np.where(x <= budgets, x, np.inf), np.where(1 - x <= budgets, 1.4 - x, np.inf))
+    clear = (np.abs([x - budgets, 1 - x - budgets]) > 0.011).all(axis=0) & (np.abs(x - 0.7) > 0.02)
+    assert solved(keys).values(x[:, None], budgets)[clear] == pytest.approx(exact[clear], abs=1e-5)
+
+
+def test_a_round_target(solved):
+    field = solved(quickest(41, None, targets=[{"circle": {"center": [0.6, 0.45], "radius": 0.13}}]))
+    exact = np.maximum(np.linalg.norm(RANDOM[:, :2] - (0.6, 0.45), axis=1) - 0.13, 0)
+    errors, beside = field.values(RANDOM[:, :2]) - exact, (exact > 0) & (exact < 0.025)
+    assert np.abs(errors[~beside]).max() < 4e-3
+    # Within a cell of the rim, the nearest landmark may be half a cell to the side.
+    assert errors[beside].min() > -1e-5
+    assert errors[beside].max() < 0.0125
+
+
+@pytest.mark.parametrize(
+    ("rates", "nodes", "tolerance"),
+    [
+        ([[1, 1, 1], [1, 0, 1]], 51, 0.005),  # a budget that is free in the middle
+        ([[1, 7, 7], [6, 1, 4], [5, 4, 1]], 31, 0.02),
+        ([[1, 7, 7], [6, 1, 4], [5, 4, 1], [4, 2, 2]], 15, 0.05),
+    ],
+)
+def test_strips_against_a_convex_programme(solved, rates, nodes, tolerance):
+    rates, names = np.array(rates, float), "abcd"[: len(rates)]
+    start, target = (0.08, 0.15), (0.95, 0.85)
+
+    def costs(crossings):
+        return rates @ np.hypot(
+            np.diff([start[0], 0.35, 0.65, target[0]]), np.diff([start[1], *crossings, target[1]])
+        )
+
+    # Budgets that one of these paths meets, with a little to spare.
+    budgets = np.array(
+        [costs(crossings)[1:] * 1.03 for crossings in [(0.2, 0.75), (0.25, 0.65), (0.3, 0.6)]]
+    )
+    exact = [
+        minimize(
+            lambda c: costs(c)[0],
+            (0.3, 0.6),
+            constraints={"type": "ineq", "fun": lambda c, b=row: b - costs(c)[1:]},
+        ).fun
+        for row in budgets
+    ]
+    field = solved(
+        {
+            "domain": SQUARE,
+            "grid": {"nodes": [nodes, nodes]},
+            "costs": {
+                name: {"per_length": "where(x < 0.35, {}, where(x < 0.65, {}, {}))".format(*row)}
+                for name, row in zip(names, rates, strict=True)
+            },
+            "minimize": "a",
+            "budgets": {name: {"nodes": nodes} for name in names[1:]},
+            "targets": [{"point": list(target)}],
+        }
+    )
+    assert field.values([start] * 3, budgets) == pytest.approx(exact, rel=tolerance)
+    if len(names) > 2:  # each budget is enough alone, but they are not together
+        least = [minimize(lambda c, i=i: costs(c)[i], (0.3, 0.6)).fun for i in range(1, len(names))]
+        assert field.values([start], 1.01 * np.array(least)) == np.inf

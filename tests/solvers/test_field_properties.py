@@ -1,0 +1,97 @@
+"""What holds of every field, on random problems."""
+
+import numpy as np
+import pytest
+
+from budgetsolve.solvers import stages
+
+
+def random_problem(seed, budgets):
+    random = np.random.default_rng(seed)
+
+    def rate():
+        x, y, radius, height = random.uniform([0.2, 0.2, 0.1, 1], [0.8, 0.8, 0.3, 8]).round(3)
+        bump = f"exp(-((x - {x})**2 + (y - {y})**2) / {radius}**2)"
+        return f"1 + {height} * " + str(random.choice([bump, f"({bump} > 0.4)"]))
+
+    left, bottom = random.uniform(0.15, 0.5, 2).round(3).tolist()
+    names = ["risk", "fuel", "noise"][: budgets + 1]
+    return {
+        "domain": {"x": [0, 1], "y": [0, 1]},
+        "grid": {"nodes": random.integers(15, 28, 2).tolist()},
+        "obstacles": [{"box": {"x": [left, left + 0.2], "y": [bottom, bottom + 0.01]}}],
+        "costs": {name: {"per_length": rate()} for name in names},
+        "minimize": "risk",
+        "budgets": {name: {"nodes": 30} for name in names[1:]},
+        "targets": [{"point": [0.9, 0.83]}, {"point": [0.07, 0.9], "exit_cost": {"risk": 0.5}}],
+        "solver": {"levels": 12},
+    }
+
+
+CASES = [(seed, 1) for seed in range(8)] + [(seed, 2) for seed in range(3)]
+
+
+@pytest.fixture(scope="module", params=CASES, ids=str)
+def field(request, solved):
+    return solved(random_problem(*request.param))
+
+
+def budget_grid(field):
+    axes = [np.linspace(0, budget.maximum, budget.nodes) for budget in field.problem.budgets]
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)[..., None]
+
+
+def test_w_never_rises_with_a_budget(field):
+    w = field.dense()
+    for axis in range(w.ndim - 1):
+        more, less = np.delete(w, 0, axis), np.delete(w, -1, axis)
+        assert (more <= less * (1 + 1e-6)).all()
+
+
+def test_w_is_u0_once_the_budgets_are_slack_and_never_less(field):
+    w, best = field.dense(), field.along[0, 0].astype(np.float32)
+    slack = (budget_grid(field) >= field.along[0, 1:-1]).all(axis=-2)
+    assert slack.any()
+    assert (w == best)[slack].all()
+    assert (w >= best * (1 - 1e-6)).all()
+
+
+def test_w_is_infinite_below_each_least_budget(field):
+    least = np.array([field.along[cost, cost] for cost in range(1, len(field.along))])
+    short = (budget_grid(field) < least * (1 - 1e-3)).any(axis=-2)
+    assert short.any()
+    assert np.isinf(field.dense()[short]).all()
+
+
+def test_w_is_finite_from_the_minimal_feasible_level_up(field):
+    level = field.solution.field.feasible_level(slice(None), field.crew)
+    first = budget_grid(field)[..., 0, :]
+    assert (np.isfinite(field.dense()) == (first >= level)).all()
+
+
+@pytest.mark.parametrize("budgets", [1, 2])
+def test_the_threads_change_no_bit(solved, budgets):
+    one, three = (solved(random_problem(1, budgets), threads) for threads in (1, 3))
+    for ours, theirs in zip([one.static, *one.layers], [three.static, *three.layers], strict=True):
+        for name, array in ours.items():
+            assert array.tobytes() == theirs[name].tobytes(), name
+
+
+@pytest.mark.parametrize("budgets", [1, 2])
+def test_a_slice_needs_only_its_window(solved, budgets):
+    keys = random_problem(2, budgets) | {
+        "grid": {"nodes": [41, 41]},
+        "solver": {"levels": 24, "step": 2},
+    }
+    keys["costs"][list(keys["budgets"])[-1]] = {"per_length": 1}
+    field = solved(keys)
+    *earlier, last = field.layers
+    march = stages.scheme_for(field.problem).march(
+        field.problem, field.steps, field.static, earlier, field.crew
+    )
+    index = march.count - 3
+    assert march.window < index
+    for done in range(index - march.window, index):
+        march.restore(done, {name: array[done] for name, array in last.items()})
+    for name, array in march.advance(index).items():
+        assert array.tobytes() == last[name][index].tobytes(), name
