@@ -23,6 +23,7 @@ SMOOTH = 128
 VARYING, UNIFORM = -1, -2
 
 _SEGMENTS_A_TASK = 1 << 15
+_MOST_THIRD_DERIVATIVE = 25  # of a squared rate, relative to it; a 10:1 ellipse stays below this
 
 
 class Table(NamedTuple):
@@ -92,9 +93,12 @@ def _smooth(fan: Fan, reaches: np.ndarray, rates: np.ndarray, directional: bool)
         )
         below, at, above = (squares.take(centre + shift, axis, mode="wrap") for shift in (-1, 0, 1))
         with np.errstate(invalid="ignore"):
-            gentle = (
-                np.abs(below - 2 * at + above) <= (1.0 if directional or not is_azimuth else 0.1) * at
-            )
+            bend = below - 2 * at + above
+            gentle = np.abs(bend) <= (1.0 if directional or not is_azimuth else 0.1) * at
+            # A parabola's error goes with the third derivative, which soars where a drift bars the way.
+            most = _MOST_THIRD_DERIVATIVE * (2 * np.pi / shape[axis]) ** 3 * at
+            for shift in (-1, 1) if is_azimuth and directional else ():
+                gentle &= np.abs(np.roll(bend, shift, axis) - bend) <= most
         smooth &= gentle.all(axis=-1)
         for shift in (-1, 0, 1):
             smooth &= reaches.take(centre + shift, axis, mode="wrap") == reaches

@@ -13,7 +13,7 @@ import numpy as np
 
 from budgetsolve.compiled.jit import inline, inner
 from budgetsolve.model.problem import Problem
-from budgetsolve.solvers.fitted.levels import LOOK_DOWN, LOOK_UP, SCALE, SQUEEZE, bin_of, level_of
+from budgetsolve.solvers.fitted.levels import COUNT, LOOK_DOWN, LOOK_UP, SCALE, SQUEEZE, bin_of, level_of
 from budgetsolve.solvers.stencil import Stencil, corner
 
 VALUE, MARK = range(2)
@@ -21,13 +21,15 @@ VALUE, MARK = range(2)
 TIGHT = -2.0
 
 _NOISE = 1e-4  # a relative fall below this says nothing
-_GENTLE = 5e-3
+# A fall this many times that of the bin before is a jump. In the first bin, it is one if it exceeds
+# _GENTLE times the value, over the number of levels.
+_STEEPER, _GENTLE = 4.0, 1.5
 
 
 class Labels(NamedTuple):
     scale: float
     squeeze: float
-    gentle: float  # the largest relative fall from a point label that is not taken for a jump
+    gentle: float  # the largest relative fall in the first bin that is not a jump; 1 for no jumps
     slots: np.ndarray  # int64 (levels): where each level is in `slices`
     slices: np.ndarray  # float32 (slots, vertices, 2)
     per_cell: np.ndarray  # float32 (vertices): the most that one route's value varies across a cell
@@ -35,7 +37,7 @@ class Labels(NamedTuple):
 
 def labels_of(problem: Problem, axis: np.ndarray, slices: np.ndarray, per_cell: np.ndarray) -> Labels:
     """The first layer's labels, given its axis and every cost's `Steps.most_per_cell`."""
-    gentle = 1.0 if problem.controls else _GENTLE  # controls make steep fronts, not jumps
+    gentle = 1.0 if problem.controls else _GENTLE / axis[COUNT]  # controls make steep fronts, not jumps
     per_cell = per_cell[len(problem.budgets) - 1]
     return Labels(axis[SCALE], axis[SQUEEZE], gentle, np.arange(len(slices)), slices, per_cell)
 
@@ -76,14 +78,24 @@ def _read_corner(
         return value, mark
     # The point is out of reach. The front may run on to it, or jump.
     fall = below - value
-    if mark_below >= 0 and not _NOISE * abs(below) < fall <= labels.gentle * abs(below):
+    if mark_below >= 0 and fall <= _NOISE * abs(below):
         return below, mark_below
-    chord = below - fall * share / max(
-        level_of(labels.scale, labels.squeeze, mark) - (level - 1), share, 1e-9
+    earlier_fall = (
+        _label(labels, level - 2, vertex)[0] - below
+        if level > 1
+        else labels.gentle * abs(below) / _STEEPER
     )
-    if mark_below >= 0 or fall <= _GENTLE * abs(below):
-        return chord, TIGHT
-    return max(chord, below - share * (_label(labels, level - 2, vertex)[0] - below)), TIGHT
+    runs_on = fall <= max(_STEEPER * earlier_fall, labels.per_cell[vertex]) or labels.gentle >= 1
+    if mark_below >= 0 and not runs_on:
+        return below, mark_below
+    begin = (
+        0.0
+        if mark_below < 0
+        else max(level_of(labels.scale, labels.squeeze, mark_below) - (level - 1), -1.0)
+    )
+    end = max(level_of(labels.scale, labels.squeeze, mark) - (level - 1), share, 1e-9)
+    chord = below - fall * (share - begin) / (end - begin)
+    return chord if mark_below >= 0 else max(chord, below - share * earlier_fall), TIGHT
 
 
 @inline
@@ -116,16 +128,18 @@ def _read_near_points(
             route, route_spent = value, spent
             break
 
-    value, spent, lowest, highest, highest_mark = 0.0, 0.0, np.inf, -np.inf, TIGHT
+    value, spent = 0.0, 0.0
+    lowest, highest, lowest_mark, highest_mark = np.inf, -np.inf, TIGHT, TIGHT
     for which in range(stencil.corners):
         vertex, weight = corner(stencil, which)
         own, mark = _read_corner(labels, vertex, level, share, excess)
         value += weight * own
         spent += weight * mark if mark >= 0 else np.inf
-        lowest = min(lowest, own)
+        if own < lowest:
+            lowest, lowest_mark = own, mark
         if own > highest:
             highest, highest_mark = own, mark
-    if highest - lowest > leeway and highest_mark >= 0:
+    if highest - lowest > leeway and max(lowest_mark, highest_mark) >= 0:
         # A jump runs through the cell, and a mean of its sides would be the cost of no path.
         return (route, route_spent) if route <= highest + leeway else (highest, highest_mark)
     return value, spent if spent < np.inf else TIGHT
