@@ -7,8 +7,10 @@ from budgetsolve.model.problem import Problem
 
 def _is_detailed(problem: Problem) -> bool:
     """Whether a raster changes from cell to cell: steps are then dear to price, and best kept short."""
-    lines = problem.medium.program.lattices[:, 3 : 3 + problem.grid.ndim]
-    return bool((lines * problem.grid.spacing > 0.45).any())
+    grid = problem.grid
+    return any(
+        (row[3:][: grid.ndim] * grid.spacing > 0.45).any() for row in problem.medium.program.lattices
+    )
 
 
 def step_in_cells(problem: Problem) -> float:

@@ -21,15 +21,15 @@ VALUE, MARK = range(2)
 TIGHT = -2.0
 
 _NOISE = 1e-4  # a relative fall below this says nothing
-# A fall this many times that of the bin before is a jump. In the first bin, it is one if it exceeds
-# _GENTLE times the value, over the number of levels.
-_STEEPER, _GENTLE = 4.0, 1.5
+# A fall within a bin is a jump if it is _STEEPER times that of the bin before, or _GENTLE times the
+# value over the number of levels.
+_STEEPER, _GENTLE = 4.0, 2.0
 
 
 class Labels(NamedTuple):
     scale: float
     squeeze: float
-    gentle: float  # the largest relative fall in the first bin that is not a jump; 1 for no jumps
+    gentle: float  # the largest relative fall within a bin that is not a jump
     slots: np.ndarray  # int64 (levels): where each level is in `slices`
     slices: np.ndarray  # float32 (slots, vertices, 2)
     per_cell: np.ndarray  # float32 (vertices): the most that one route's value varies across a cell
@@ -37,7 +37,9 @@ class Labels(NamedTuple):
 
 def labels_of(problem: Problem, axis: np.ndarray, slices: np.ndarray, per_cell: np.ndarray) -> Labels:
     """The first layer's labels, given its axis and every cost's `Steps.most_per_cell`."""
-    gentle = 1.0 if problem.controls else _GENTLE / axis[COUNT]  # controls make steep fronts, not jumps
+    gentle = (
+        np.inf if problem.controls else _GENTLE / axis[COUNT]
+    )  # controls make steep fronts, not jumps
     per_cell = per_cell[len(problem.budgets) - 1]
     return Labels(axis[SCALE], axis[SQUEEZE], gentle, np.arange(len(slices)), slices, per_cell)
 
@@ -80,12 +82,9 @@ def _read_corner(
     fall = below - value
     if mark_below >= 0 and fall <= _NOISE * abs(below):
         return below, mark_below
-    earlier_fall = (
-        _label(labels, level - 2, vertex)[0] - below
-        if level > 1
-        else labels.gentle * abs(below) / _STEEPER
-    )
-    runs_on = fall <= max(_STEEPER * earlier_fall, labels.per_cell[vertex]) or labels.gentle >= 1
+    earlier_fall = _label(labels, level - 2, vertex)[0] - below if level > 1 else np.inf
+    steepest = min(_STEEPER * earlier_fall, labels.gentle * abs(below))
+    runs_on = fall <= max(steepest, labels.per_cell[vertex]) or labels.gentle == np.inf
     if mark_below >= 0 and not runs_on:
         return below, mark_below
     begin = (
