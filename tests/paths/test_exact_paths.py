@@ -232,7 +232,8 @@ def test_a_front_with_a_jump_has_one_point_on_each_side(solved):
 
 
 def test_the_number_of_threads_changes_no_path_of_a_front(solve_problem):
-    file = solve_problem(costs={"price": {"per_length": "0.1 + 2*y"}} | LENGTH, targets=TARGET)
+    costs = {"price": {"per_length": "0.1 + 2*y"}} | LENGTH
+    file = solve_problem(costs=costs, targets=TARGET, budgets={"length": {"max": 2}})
     fronts = []
     for threads in (1, 3):
         with budgetsolve.open_result(file, threads) as result:
