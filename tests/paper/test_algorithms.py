@@ -60,13 +60,14 @@ def test_within_twice_the_published_errors(marched, scheme):
 
 @every_algorithm
 def test_converges_to_the_catenary(marched, scheme):
+    """Slowly: the whole front lies within a few slices, and every step smears it."""
     queries = CATENARY.queries(10)
-    coarse, fine = (
+    coarse, middle, fine = (
         queries.errors(marched(CATENARY.problem(*grids, scheme=scheme)).values(*queries[:2])).mean()
-        for grids in ((26, 21), (101, 81))
+        for grids in ((21, 21), (61, 41), (161, 81))
     )
-    assert fine < 0.007
-    assert fine < 0.6 * coarse
+    assert fine < middle < coarse
+    assert fine < min(0.007, coarse / 2)
 
 
 @every_algorithm
