@@ -10,7 +10,7 @@ from budgetsolve.solvers.moves import Mover, Moves
 from budgetsolve.solvers.scheme import Arrays, Field, Places
 from budgetsolve.solvers.stages import scheme_for
 from budgetsolve.solvers.stencil import OPEN, interpolate
-from budgetsolve.solvers.tracing import best_of, follow
+from budgetsolve.solvers.tracing import Descent, best_of, follow
 
 _QUERIES_A_TASK = 512
 _TIE_BREAK = 1e-4
@@ -120,8 +120,11 @@ class Solution:
     def trace_weighted(self, start: np.ndarray, weights: np.ndarray, field: np.ndarray) -> Route | None:
         """The route down a static field (costs + 1, vertices) that was solved for these weights."""
 
+        descent = Descent(1)
+
         def judge(moves: Moves, _spent: np.ndarray) -> np.ndarray:
-            return moves.costs @ weights + self._static_after(moves, field[-1:])[:, 0]
+            ahead = self._static_after(moves, field[-1:])[:, 0]
+            return descent.insist(moves, moves.costs @ weights + ahead, ahead, np.ones(1, bool))
 
         return follow(self._mover, self._snapped(start[None]), judge)[0]
 
@@ -139,6 +142,7 @@ class Solution:
         scale = float(np.abs(self.static_costs(start)[: count + 1, 0]).max()) or 1.0
         if scale == np.inf:
             return [None] * len(budgets)
+        saving, spending = Descent(len(budgets)), Descent(len(budgets))
 
         def judge(moves: Moves, spent: np.ndarray) -> np.ndarray:
             left = budgets[moves.sources] - kept * (spent + moves.costs)[:, 1 : count + 1]
@@ -155,7 +159,13 @@ class Solution:
             np.minimum.at(least, moves.sources, shortfalls)
             # A route that is over its budgets saves what it can. That ties where their rates are 0.
             lacking = shortfalls + _TIE_BREAK * values / scale if count > 1 else thrift
-            return np.where(least[moves.sources] > 0, lacking, np.where(shortfalls == 0, values, np.inf))
+            scores = np.where(
+                least[moves.sources] > 0, lacking, np.where(shortfalls == 0, values, np.inf)
+            )
+            scores = saving.insist(moves, scores, ahead[:, count, -1], (least > 0) & (count == 1))
+            # A best move of -1, for none, picks the appended entry.
+            unbound = np.append(slack, False)[best_of(moves.sources, scores, len(budgets))]
+            return spending.insist(moves, scores, ahead[:, 0, -1], unbound)
 
         return follow(self._mover, np.tile(self._snapped(start), (len(budgets), 1)), judge)
 

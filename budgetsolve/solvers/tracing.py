@@ -25,6 +25,28 @@ def best_of(sources: np.ndarray, scores: np.ndarray, count: int) -> np.ndarray:
     return best
 
 
+class Descent:
+    """Keeps routes going down a static field.
+
+    Where a rate is 0, dawdling costs less than the error of any move that leaves. So a route that
+    can get lower than it is must do so.
+    """
+
+    def __init__(self, routes: int) -> None:
+        self._heights = np.full(routes, np.inf)
+
+    def insist(
+        self, moves: Moves, scores: np.ndarray, ahead: np.ndarray, bound: np.ndarray
+    ) -> np.ndarray:
+        """The scores, without the `bound` routes' needless moves. `ahead` is the field at moves' ends."""
+        downhill = ((ahead < self._heights[moves.sources]) | (moves.vertices < -1)) & (scores < np.inf)
+        bound = bound & (np.bincount(moves.sources[downhill], minlength=len(bound)) > 0)
+        scores = np.where(bound[moves.sources] & ~downhill, np.inf, scores)
+        best = best_of(moves.sources, scores, len(bound))
+        self._heights[best >= 0] = ahead[best[best >= 0]]
+        return scores
+
+
 def follow(mover: Mover, starts: np.ndarray, judge: Judge) -> list[Route | None]:
     """A route from each start, or None where one gets stuck. `Moves.sources` numbers the starts.
 
