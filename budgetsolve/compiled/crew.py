@@ -48,5 +48,5 @@ class Crew:
         return outcomes
 
     def split(self, work: Callable[[int, int], Outcome], count: int, chunk: int) -> list[Outcome]:
-        """Call `work(start, stop)` on ranges of `chunk` items that cover `count`."""
+        """Call `work(start, stop)` on ranges of at most `chunk` items that cover `count`."""
         return self.map(lambda start: work(start, min(start + chunk, count)), range(0, count, chunk))

@@ -24,7 +24,8 @@ def step_in_cells(problem: Problem) -> float:
 def action_counts(problem: Problem) -> tuple[int, ...]:
     """How many values of the azimuth, of the polar angle (in 3-D) and of each control are tabled."""
     ndim, controls = problem.grid.ndim, len(problem.controls)
-    usual = 24 if ndim == 3 else 32 if controls or _is_detailed(problem) else 64
+    coarse = problem.grid.size < 40**2 and not problem.directional
+    usual = 24 if ndim == 3 else 32 if controls or coarse or _is_detailed(problem) else 64
     azimuths = 2 if ndim == 1 else 4 * min(max(math.ceil((problem.solver.headings or usual) / 4), 2), 60)
     polar = (azimuths // 2 + 1,) if ndim == 3 else ()
     return (azimuths, *polar, *[9 if controls == 1 else 5] * controls)

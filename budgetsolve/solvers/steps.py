@@ -105,6 +105,10 @@ def _smooth(fan: Fan, reaches: np.ndarray, rates: np.ndarray, directional: bool)
     return smooth.reshape(len(smooth), -1)
 
 
+def _points_a_task(mover: Mover, points: int) -> int:
+    return min(_SEGMENTS_A_TASK // len(mover.fan.headings), points // 2) + 1
+
+
 def _tabulate(mover: Mover, points: np.ndarray, crew: Crew) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """`Table.reaches` and `Table.mean_rates`, and the least and greatest rates (2, costs, points)."""
     problem, actions = mover.problem, len(mover.fan.headings)
@@ -124,7 +128,7 @@ def _tabulate(mover: Mover, points: np.ndarray, crew: Crew) -> tuple[np.ndarray,
         extremes[0, :, start:stop] = by_cost.min(axis=2)
         extremes[1, :, start:stop] = np.where(reach > 0, by_cost, 0).max(axis=2)
 
-    crew.split(fill, len(points), max(_SEGMENTS_A_TASK // actions, 1))
+    crew.split(fill, len(points), _points_a_task(mover, len(points)))
     return reaches, mean_rates, extremes
 
 
@@ -138,7 +142,7 @@ def _hops(mover: Mover, points: np.ndarray, vertices: np.ndarray, crew: Crew) ->
         unused = np.empty((keep.sum(), 0))
         return Moves(sources[keep], unused, found.vertices[keep], found.costs[keep], unused)
 
-    return joined(*crew.split(price, len(points), _SEGMENTS_A_TASK // len(mover.fan.headings) + 1))
+    return joined(*crew.split(price, len(points), _points_a_task(mover, len(points))))
 
 
 def build_steps(problem: Problem, crew: Crew) -> Steps:

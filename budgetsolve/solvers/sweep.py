@@ -8,6 +8,7 @@ No order suits every path, so sweeps repeat, over those vertices near which some
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from budgetsolve.solvers.stencil import Stencil, corner
 from budgetsolve.solvers.steps import Table
 
 _DRAWN, _FINISHED, _STIRRED, _UNSETTLED = 0, 16, 32, 48  # a cache line apart
+_WORTH_WAKING = 1500  # fewer updates than this take less time than starting the threads on them
 START, STOP, BAND, AFTER, COMMITS = range(5)
 # A vertex takes no part in the sweeps, or the first has committed it, or has yet to.
 IDLE, DONE, PENDING = range(3)
@@ -79,8 +81,9 @@ def order_by(keys: np.ndarray, per_cell: np.ndarray, chosen: np.ndarray) -> Orde
 
 
 class Sweeper:
-    def __init__(self, table: Table, crew: Crew) -> None:
-        self._crew = crew
+    def __init__(self, table: Table, crew: Crew, weight: int = 1) -> None:
+        """`weight` is about how many single values an update is worth."""
+        self._crew, self._weight = crew, weight
         side = int(table.fan.step) + 4
         nodes = np.array(table.lattice.nodes)
         shape = np.where(nodes > 1, (nodes - 1) // side + 3, 1)
@@ -106,7 +109,11 @@ class Sweeper:
                 self._tiles, self._around, self._stirred, self._seen,
             )  # fmt: skip
             self._clock += len(order.tickets) + 1
-            self._crew.map(lambda thread, sweep=sweep: work(sweep, thread), range(self._crew.threads))  # type: ignore[misc]
+            if len(order.vertices) * self._weight < _WORTH_WAKING:
+                work(sweep, 0)
+                self._crew.check()
+            else:
+                self._crew.map(partial(work, sweep), range(self._crew.threads))
             if not (counters[_STIRRED] and counters[_UNSETTLED]):
                 return
 

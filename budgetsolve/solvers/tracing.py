@@ -38,7 +38,7 @@ class Descent:
     def insist(
         self, moves: Moves, scores: np.ndarray, ahead: np.ndarray, bound: np.ndarray
     ) -> np.ndarray:
-        """The scores, without the `bound` routes' needless moves. `ahead` is the field at moves' ends."""
+        """The scores, but for the `bound` routes' needless moves. `ahead` is the field at the ends."""
         downhill = ((ahead < self._heights[moves.sources]) | (moves.vertices < -1)) & (scores < np.inf)
         bound = bound & (np.bincount(moves.sources[downhill], minlength=len(bound)) > 0)
         scores = np.where(bound[moves.sources] & ~downhill, np.inf, scores)

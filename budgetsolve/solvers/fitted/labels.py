@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budgetsolve.compiled.jit import inline, inner
+from budgetsolve.compiled.jit import inline, inner, int64
 from budgetsolve.model.problem import Problem
 from budgetsolve.solvers.fitted.levels import COUNT, LOOK_DOWN, LOOK_UP, SCALE, SQUEEZE, bin_of, level_of
 from budgetsolve.solvers.stencil import Stencil, corner
@@ -20,7 +20,7 @@ VALUE, MARK = range(2)
 # A point's mark is 0 or more. A tight mark is TIGHT plus a bend between -1 and 1.
 TIGHT = -2.0
 
-_NOISE = 1e-4  # a relative fall below this says nothing
+_NOISE, _SLIGHT = 1e-5, 3e-3  # relative falls: one that says nothing, and one that hardly matters
 # A fall within a bin is a jump if it is _STEEPER times that of the bin before, or _GENTLE times the
 # value over the number of levels.
 _STEEPER, _GENTLE = 4.0, 2.0
@@ -56,10 +56,16 @@ def _on_parabola(below: float, value: float, mark: float, share: float) -> float
 
 
 @inline
+def first_mark(labels: Labels, vertex: np.uint64, value: float, best: float, slack: float) -> float:
+    """The mark for a new value in the first bin, bent towards the slack surface's value and excess."""
+    below, end = _label(labels, int64(0), vertex)[0], level_of(labels.scale, labels.squeeze, slack)
+    bend = ((best - value) / (end - 1) - (value - below)) / end
+    return TIGHT + min(bend / (below - value), 1.0) if below > value and bend > 0 else TIGHT
+
+
+@inline
 def tight_mark(labels: Labels, level: int, vertex: np.uint64, value: float) -> float:
-    """The mark for a new value. Its bend is limited by that of the bin before, as in ENO schemes."""
-    if level < 2:
-        return TIGHT
+    """The mark for a new value in a later bin. As in ENO schemes, the bin before limits its bend."""
     below, further = _label(labels, level - 1, vertex)[0], _label(labels, level - 2, vertex)[0]
     bend = value - 2 * below + further
     if level > 2:
@@ -93,8 +99,15 @@ def _read_corner(
         else max(level_of(labels.scale, labels.squeeze, mark_below) - (level - 1), -1.0)
     )
     end = max(level_of(labels.scale, labels.squeeze, mark) - (level - 1), share, 1e-9)
-    chord = below - fall * (share - begin) / (end - begin)
-    return chord if mark_below >= 0 else max(chord, below - share * earlier_fall), TIGHT
+    part = (share - begin) / (end - begin)
+    if mark_below >= 0:
+        # A front that is over within the first bin, and barely falls, ends level, as smooth ones do.
+        bend = 1.0 if level == 1 and fall < _SLIGHT * abs(below) else 0.0
+    else:
+        bend = min((earlier_fall * end / fall - 1) * end / (1 + end), 1.0)
+        if not bend > 0:  # concave, or a jump: the constrained branch alone is carried on
+            return below - share * min(earlier_fall, fall / end), TIGHT
+    return _on_parabola(below, value, TIGHT + bend, part), TIGHT
 
 
 @inline
@@ -115,7 +128,7 @@ def _read_route(labels: Labels, stencil: Stencil, level: int, leeway: float) -> 
 def _read_near_points(
     labels: Labels, stencil: Stencil, level: int, share: float, excess: float, top: int
 ) -> tuple[float, float]:
-    leeway = 1.5 * labels.per_cell[stencil.base] + _NOISE * abs(
+    leeway = 1.5 * labels.per_cell[stencil.base] + 10 * _NOISE * abs(
         _label(labels, level, np.uint64(stencil.base))[0]
     )
     route, route_spent = np.inf, np.inf

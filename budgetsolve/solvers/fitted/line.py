@@ -5,7 +5,7 @@ s - (c_1 + u_1(y) - u_1(x)), and w(x, s) is the least c_0 + w(y, that excess). T
 move's *waste*, is never negative, so a slice depends only on itself and on those before it.
 """
 
-from functools import cache
+from functools import cache, partial
 from itertools import cycle, islice
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from budgetsolve.solvers.fitted.labels import (
     TIGHT,
     VALUE,
     Labels,
+    first_mark,
     labels_of,
     read_label,
     tight_mark,
@@ -62,6 +63,7 @@ from budgetsolve.solvers.sweep import (
 _TOLERANCE, _SHAKE = 5e-3, 20
 _MOST_SAG = 0.05  # as a part of a step's cost
 _MOST_SWEEPS = 100
+_VERTICES_A_TASK = 1 << 17
 
 
 class _Slice(NamedTuple):
@@ -182,7 +184,15 @@ def _commit(labels: Labels, now: _Slice, vertex: int, slot: int) -> float:
     now.states[vertex] = DONE
     if not gain > 0:
         return 0.0
-    mark = spent if spent >= 0 else tight_mark(labels, now.level, np.uint64(vertex), np.float64(value))
+    mark, budget = spent, now.minimised + 1
+    if spent < 0 and now.level > 1:
+        mark = tight_mark(labels, now.level, np.uint64(vertex), np.float64(value))
+    elif spent < 0:
+        best, slack = (
+            now.primary[now.minimised, vertex],
+            now.primary[budget, vertex] - now.secondary[budget, vertex],
+        )
+        mark = first_mark(labels, np.uint64(vertex), np.float64(value), best, slack)
     labels.slices[here, vertex, VALUE], labels.slices[here, vertex, MARK] = value, mark
     return gain / abs(value)
 
@@ -240,9 +250,10 @@ class LineMarch:
     def advance(self, index: int) -> Arrays:
         lowest = index - self.window + LOOK_DOWN if index > self.window else 0
         labels, now = self._labels, self._now._replace(level=index, lowest=lowest)
-        self._crew.split(
-            lambda start, stop: _open_slice(labels, now, start, stop), len(now.states), 1 << 17
-        )
+        if len(now.states) < _VERTICES_A_TASK:
+            _open_slice(labels, now, 0, len(now.states))
+        else:
+            self._crew.split(partial(_open_slice, labels, now), len(now.states), _VERTICES_A_TASK // 2)
         if index > 0:
             # Paths with little to spare run down the budget's field, and those with much, the cost's.
             costs = islice(cycle((now.minimised + 1, now.minimised)), _MOST_SWEEPS)

@@ -335,7 +335,11 @@ class RowsMarch:
         def order(cost: int) -> Order:
             return order_by(along[cost, -1], static["weights"][cost] @ steps.least_per_cell, chosen)
 
-        self._order, self._costs, self._sweeper = order, costs[::-1], Sweeper(steps.table, crew)
+        self._order, self._costs, self._sweeper = (
+            order,
+            costs[::-1],
+            Sweeper(steps.table, crew, counts[1:].prod()),
+        )
         guides = np.concatenate([self._line_actions[:1], static["actions"][costs]])
         self._searches = [
             search_for(steps.table.fan, last + 1, len(guides)) for _ in range(crew.threads)
