@@ -58,7 +58,7 @@ def _leaving(bucket: int, buckets: int, extent: float, start: float, change: flo
     return np.inf
 
 
-@inner
+@inline
 def next_crossing(
     outlines: Outlines,
     width: float,

@@ -58,7 +58,7 @@ def _in_solid(medium: Medium, registers: np.ndarray, x: float, y: float) -> bool
     return registers[first + SOLID] != 0
 
 
-@inner
+@inline
 def _run(program: Program, registers: np.ndarray, x: float, y: float, z: float, stop: int) -> None:
     registers[POSITION], registers[POSITION + 1], registers[POSITION + 2] = x, y, z
     execute(program, registers, stop)
@@ -186,7 +186,7 @@ def _pay(scratch: Scratch, row: int, distance: float) -> None:
         scratch.totals[index] += distance * scratch.samples[row, index]
 
 
-@inner
+@inline
 def _add_piece(
     program: Program,
     scratch: Scratch,

@@ -57,11 +57,12 @@ def widened(mask: np.ndarray, below: int, above: int, axes: list[int] | None = N
     """A mask spread by some nodes towards lower and towards higher indices."""
     mask = mask.copy()
     for axis in range(mask.ndim) if axes is None else axes:
-        lines = np.moveaxis(mask, axis, 0)
-        for _ in range(below):
-            lines[:-1] |= lines[1:]
-        for _ in range(above):
-            lines[1:] |= lines[:-1]
+        for spread, lines in ((below, mask.swapaxes(axis, 0)[::-1]), (above, mask.swapaxes(axis, 0))):
+            done = 0
+            while done < spread:  # each shift doubles the spread
+                shift = min(done + 1, spread - done)
+                lines[shift:] |= lines[:-shift]
+                done += shift
     return mask
 
 

@@ -4,6 +4,7 @@ A *step* goes some cells along a tabled heading, and ends in an open cell. A *ho
 nearby; hops take a path round corners, along seams and through doors. An *exit* ends the path.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,8 @@ from budgetsolve.model.problem import Problem
 from budgetsolve.model.sampling import exits_at, segment_costs, segment_costs_and_seams
 from budgetsolve.solvers.crossings import seam_offset
 from budgetsolve.solvers.fan import Fan, fan_for
-from budgetsolve.solvers.mesh import Mesh, cell_of, lattice_for
-from budgetsolve.solvers.stencil import OPEN, Lattice
+from budgetsolve.solvers.mesh import Mesh, lattice_for
+from budgetsolve.solvers.stencil import OPEN, Lattice, in_cell
 
 # The parts of its full length that a step tries in turn. Number 0 means that none was possible.
 REACHES = (0.0, 1.0, 0.78, 0.55, 0.35)
@@ -71,6 +72,33 @@ def _posts_near(
             out[point, spare] = -1
 
 
+@kernel
+def _aim(
+    lattice: Lattice,
+    points: np.ndarray,
+    offsets: np.ndarray,
+    reaches: np.ndarray,
+    ends: np.ndarray,
+    found: np.ndarray,
+) -> int:
+    """Aim the steps that have no reach yet. Lists, flat, those that go a cell or more to an open one."""
+    (nx, ny, nz), (hx, hy, hz) = lattice.nodes, lattice.spacing
+    count = 0
+    for point in range(len(points)):
+        x0, y0, z0 = points[point, 0] / hx, points[point, 1] / hy, points[point, 2] / hz
+        for action in range(len(offsets)):
+            if reaches[point, action] == 0:
+                x = min(max(x0 + offsets[action, 0], 0.0), nx - 1.0)
+                y = min(max(y0 + offsets[action, 1], 0.0), ny - 1.0)
+                z = min(max(z0 + offsets[action, 2], 0.0), nz - 1.0)
+                is_open = lattice.cells[in_cell(lattice, x, y, z).base] >= OPEN
+                if is_open and (x - x0) ** 2 + (y - y0) ** 2 + (z - z0) ** 2 > 0.99:
+                    found[count] = point * len(offsets) + action
+                    ends[count, 0], ends[count, 1], ends[count, 2] = x * hx, y * hy, z * hz
+                    count += 1
+    return count
+
+
 class Mover:
     """Lists the moves from points of one problem."""
 
@@ -89,43 +117,28 @@ class Mover:
         # step would lose a cell of the reachable set to interpolation.
         self.target_range = np.inf if problem.drifts else self.cone + 16
 
-    def step_table(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each point and tabled action: its number in REACHES, its end, and its costs."""
-        medium, fan = self.problem.medium, self.fan
-        actions = len(fan.headings)
-        reaches = np.zeros(len(points) * actions, np.uint8)
-        ends, costs = (
-            np.zeros((len(reaches), 3)),
-            np.full((len(reaches), len(self.problem.costs)), np.inf),
-        )
-        pending = np.arange(len(reaches))
+    def steps_by_reach(self, points: np.ndarray) -> Iterator[tuple[int, np.ndarray, Moves]]:
+        """For each number in REACHES: the steps that go so far, and their tabled actions."""
+        fan, actions = self.fan, len(self.fan.headings)
+        reaches = np.zeros((len(points), actions), np.uint8)
         for number, reach in enumerate(REACHES[1:], start=1):
-            sources, which = np.divmod(pending, actions)
-            starts = points[sources]
-            feet = starts + (reach * fan.step * fan.headings * self._spacing)[which]
-            np.clip(feet, 0, medium.extent, out=feet)
-            moved = (feet - starts) / self._spacing
-            lands = self.mesh.cells[cell_of(self.lattice, feet)] >= OPEN
-            tried = np.flatnonzero(lands & (np.einsum("ij,ij->i", moved, moved) > 0.99))
-            priced = segment_costs(
-                medium, starts[tried], feet[tried], fan.settings[which[tried]], self._stride, ROUGH
+            ends, found = np.empty((reaches.size, 3)), np.empty(reaches.size, np.int64)
+            count = _aim(self.lattice, points, reach * fan.step * fan.headings, reaches, ends, found)
+            sources, which = np.divmod(found[:count], actions)
+            starts, settings = points.take(sources, axis=0), fan.settings.take(which, axis=0)
+            costs = segment_costs(
+                self.problem.medium, starts, ends[:count], settings, self._stride, ROUGH
             )
-            legal = priced[:, 0] < np.inf
-            done = pending[tried[legal]]
-            reaches[done], ends[done], costs[done] = number, feet[tried[legal]], priced[legal, :-1]
-            pending = pending[reaches[pending] == 0]
-            if not len(pending):
-                break
-        shape = (len(points), actions)
-        return reaches.reshape(shape), ends.reshape(*shape, 3), costs.reshape(*shape, costs.shape[1])
-
-    def steps(self, points: np.ndarray) -> Moves:
-        reaches, ends, costs = self.step_table(points)
-        sources, which = np.nonzero(reaches)
-        nowhere = np.full(len(sources), -1, np.int32)
-        return Moves(
-            sources, ends[sources, which], nowhere, costs[sources, which], self.fan.settings[which]
-        )
+            legal = np.flatnonzero(costs[:, 0] < np.inf)
+            reaches.reshape(-1)[found[legal]] = number
+            ends, costs, settings = (part.take(legal, axis=0) for part in (ends, costs, settings))
+            yield (
+                number,
+                which[legal],
+                Moves(sources[legal], ends, np.full(len(legal), -1, np.int32), costs[:, :-1], settings),
+            )
+            if reaches.all():
+                return
 
     def _to_nodes(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         (nx, ny, _), position = self.lattice.nodes, points[:, None] / self._spacing
@@ -195,4 +208,5 @@ class Mover:
         )
 
     def moves(self, points: np.ndarray) -> Moves:
-        return joined(self.exits(points), self.hops(points), self.steps(points))
+        steps = (found for _, _, found in self.steps_by_reach(points))
+        return joined(self.exits(points), self.hops(points), *steps)

@@ -82,24 +82,24 @@ def _tabled_nodes(problem: Problem, mover: Mover, rates: np.ndarray) -> np.ndarr
 
 
 def _smooth(fan: Fan, reaches: np.ndarray, rates: np.ndarray, directional: bool) -> np.ndarray:
-    """Which steps have neighbours of the same reach, along every coordinate, and no jump in cost."""
+    """Which steps have neighbours of the same reach, along every coordinate, and no jump in rates."""
     shape = (len(reaches), *fan.counts[::-1])
-    reaches, squares = reaches.reshape(shape), rates.reshape(*shape, -1) ** 2
+    reaches, squares = reaches.reshape(shape), rates.reshape(-1, *shape).astype(float) ** 2
     smooth = reaches > 0
     for axis in range(1, len(shape)):
         is_azimuth = axis == len(shape) - 1
         centre = (
             np.arange(shape[axis]) if is_azimuth else np.clip(np.arange(shape[axis]), 1, shape[axis] - 2)
         )
-        below, at, above = (squares.take(centre + shift, axis, mode="wrap") for shift in (-1, 0, 1))
+        below, at, above = (squares.take(centre + shift, axis + 1, mode="wrap") for shift in (-1, 0, 1))
         with np.errstate(invalid="ignore"):
             bend = below - 2 * at + above
             gentle = np.abs(bend) <= (1.0 if directional or not is_azimuth else 0.1) * at
             # A parabola's error goes with the third derivative, which soars where a drift bars the way.
             most = _MOST_THIRD_DERIVATIVE * (2 * np.pi / shape[axis]) ** 3 * at
             for shift in (-1, 1) if is_azimuth and directional else ():
-                gentle &= np.abs(np.roll(bend, shift, axis) - bend) <= most
-        smooth &= gentle.all(axis=-1)
+                gentle &= np.abs(np.roll(bend, shift, axis + 1) - bend) <= most
+        smooth &= gentle.all(axis=0)
         for shift in (-1, 0, 1):
             smooth &= reaches.take(centre + shift, axis, mode="wrap") == reaches
     return smooth.reshape(len(smooth), -1)
@@ -117,16 +117,18 @@ def _tabulate(mover: Mover, points: np.ndarray, crew: Crew) -> tuple[np.ndarray,
     extremes = np.empty((2, len(problem.costs), len(points)), np.float32)
 
     def fill(start: int, stop: int) -> None:
-        reach, ends, costs = mover.step_table(points[start:stop])
-        ends -= points[start:stop, None]
-        rates = costs / np.maximum(np.sqrt(np.einsum("ijk,ijk->ij", ends, ends)), 1e-300)[..., None]
-        reaches[start:stop] = reach + np.uint8(SMOOTH) * _smooth(
-            mover.fan, reach, rates, problem.directional
-        )
-        mean_rates[start:stop] = rates
+        reach, rates, starts = reaches[start:stop], mean_rates[start:stop], points[start:stop]
+        reach[:], rates[:] = 0, np.inf
+        for number, actions, steps in mover.steps_by_reach(starts):
+            moved = steps.ends - starts.take(steps.sources, axis=0)
+            reach[steps.sources, actions] = number
+            rates[steps.sources, actions] = (
+                steps.costs / np.sqrt(np.einsum("ij,ij->i", moved, moved))[:, None]
+            )
         by_cost = np.ascontiguousarray(np.moveaxis(rates, 2, 0))
         extremes[0, :, start:stop] = by_cost.min(axis=2)
         extremes[1, :, start:stop] = np.where(reach > 0, by_cost, 0).max(axis=2)
+        reach += np.uint8(SMOOTH) * _smooth(mover.fan, reach, by_cost, problem.directional)
 
     crew.split(fill, len(points), _points_a_task(mover, len(points)))
     return reaches, mean_rates, extremes
