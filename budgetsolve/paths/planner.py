@@ -128,7 +128,8 @@ class Planner:
         self._try_nearby(contest, budgets)
         if not contest.fits and len(budgets) > 1 and (budgets >= self.least_budgets()).all():
             # No one path is the most frugal in several budgets, so look further before refusing.
-            contest.enter(self.traces(budgets * np.array([[1.1], [1.25]])))
+            further = np.minimum(budgets * np.array([[1.0], [1.1], [1.25]]), self.maxima)
+            contest.enter(self._solution.trace_many(self.start, further))
             contest.enter(self.optimum(cost).route for cost in range(self._budgeted.stop))
         return self._decide(contest, budgets)
 
