@@ -49,7 +49,9 @@ from budgetsolve.solvers.sweep import (
     stir,
 )
 
-_TOLERANCE = 5e-4  # a relative change below this does not call for another sweep
+# A relative change below this does not call for another sweep. It grows with the sweeps, because
+# the limiters can leave a few values swinging for ever by a little more.
+_TOLERANCE = 5e-4
 _MOST_SWEEPS = 40
 
 
@@ -269,20 +271,21 @@ def _update(
 
 
 @inline
-def _commit(nest: Nest, now: _Slice, vertex: int, slot: int) -> bool:
+def _commit(nest: Nest, now: _Slice, vertex: int, slot: int, tolerance: np.float32) -> bool:
     """Take a vertex's fresh rows. Gives whether they differ by enough to matter."""
     per_vertex, changes = now.fresh.shape[1], 0
     first = ((now.level % (now.window + 1)) * nest.vertices + vertex) * per_vertex
     for row in range(per_vertex):
         for level in range(now.fresh.shape[2]):
             value = now.fresh[slot, row, level]
-            changes += abs(value - now.rows[first + row, level]) > np.float32(_TOLERANCE) * abs(value)
+            changes += abs(value - now.rows[first + row, level]) > tolerance * abs(value)
             now.rows[first + row, level] = value
     return changes > 0
 
 
 @kernel
 def _sweep(table: Table, nest: Nest, now: _Slice, sweep: Sweep, search: Search, work: _Work) -> None:
+    tolerance = np.float32(_TOLERANCE * (1 + (sweep.number / 4) ** 2))
     ticket = draw(sweep.counters, sweep.tickets, sweep.halt, int64(-1))
     while ticket >= 0:
         for position in range(sweep.tickets[ticket, START], sweep.tickets[ticket, STOP]):
@@ -290,7 +293,7 @@ def _sweep(table: Table, nest: Nest, now: _Slice, sweep: Sweep, search: Search, 
             if now.excess[0, max(now.level - 2, 0)] > now.affordable[vertex]:
                 continue
             if sweep.tickets[ticket, COMMITS]:
-                if now.fresh[slot, 0, 0] < np.inf and _commit(nest, now, vertex, slot):
+                if now.fresh[slot, 0, 0] < np.inf and _commit(nest, now, vertex, slot, tolerance):
                     stir(sweep, ticket, vertex, sweep.number < 0)
             elif is_due(sweep, vertex):
                 _update(table, nest, now, search, work, vertex, slot)
