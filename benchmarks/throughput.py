@@ -70,7 +70,7 @@ def vectorised(bench: Bench) -> Iterator[Finding]:
     """Only the loop over the last budget takes square roots in single precision."""
     stages.warm_up(budgetsolve.validate(example("two_observers", 11, 11)).model.problem, Crew(1))
     # A kernel from the cache has no assembly to show, so the march's own is compiled again.
-    fresh, signature = kernel(rows._sweep.py_func), rows._sweep.signatures[0]
+    fresh, signature = kernel(rows.sweep_rows.py_func), rows.sweep_rows.signatures[0]
     fresh._cache = NullCache()
     fresh.compile(signature)
     found = {" ".join(filter(None, match)) for match in _PACKED.findall(fresh.inspect_asm(signature))}
