@@ -5,39 +5,28 @@ s - (c_1 + u_1(y) - u_1(x)), and w(x, s) is the least c_0 + w(y, that excess). T
 move's *waste*, is never negative, so a slice depends only on itself and on those before it.
 """
 
-from functools import cache, partial
-from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from budgetsolve.compiled.crew import Crew
 from budgetsolve.compiled.jit import inline, int64, kernel
-from budgetsolve.model.problem import Problem
 from budgetsolve.solvers.fitted.labels import (
     MARK,
     TIGHT,
     VALUE,
     Labels,
     first_mark,
-    labels_of,
     read_label,
     tight_mark,
 )
 from budgetsolve.solvers.fitted.levels import (
-    LOOK_DOWN,
     bin_of,
-    excesses,
-    fit_axes,
     level_of,
-    maxima,
-    window_for,
 )
-from budgetsolve.solvers.scheme import Arrays
-from budgetsolve.solvers.search import Search, begin, proceed, remember, scanning, search_for
+from budgetsolve.solvers.search import Search, begin, proceed, remember, scanning
 from budgetsolve.solvers.stencil import blend, sag
 from budgetsolve.solvers.stepping import hop_count, position_of, take_move
-from budgetsolve.solvers.steps import Steps, Table
+from budgetsolve.solvers.steps import Table
 from budgetsolve.solvers.sweep import (
     BAND,
     COMMITS,
@@ -46,15 +35,12 @@ from budgetsolve.solvers.sweep import (
     PENDING,
     START,
     STOP,
-    Order,
     Sweep,
-    Sweeper,
     draw,
     is_due,
     is_shaken,
     is_stale,
     mark_seen,
-    order_by,
     stir,
 )
 
@@ -62,11 +48,9 @@ from budgetsolve.solvers.sweep import (
 # greater calls for a new search.
 _TOLERANCE, _SHAKE = 5e-3, 20
 _MOST_SAG = 0.05  # as a part of a step's cost
-_MOST_SWEEPS = 100
-_VERTICES_A_TASK = 1 << 17
 
 
-class _Slice(NamedTuple):
+class LineSlice(NamedTuple):
     level: int
     lowest: int  # the lowest bin whose labels are still in memory
     excess: np.ndarray  # float64 (levels)
@@ -80,7 +64,7 @@ class _Slice(NamedTuple):
 
 
 @kernel
-def _open_slice(labels: Labels, now: _Slice, start: int, stop: int) -> None:
+def open_slice(labels: Labels, now: LineSlice, start: int, stop: int) -> None:
     """Start from the slice before, which is an upper bound, and settle the vertices that are slack."""
     level, minimised, budget = now.level, now.minimised, now.minimised + 1
     new, old = labels.slots[level], labels.slots[max(level - 1, 0)]
@@ -99,7 +83,7 @@ def _open_slice(labels: Labels, now: _Slice, start: int, stop: int) -> None:
 
 
 @inline
-def _mix_hops(table: Table, now: _Slice, vertex: int) -> float:
+def _mix_hops(table: Table, now: LineSlice, vertex: int) -> float:
     """The best value by a hop that changes its controls on the way, so as to use up the excess.
 
     Hops have only the tabled controls, which would make a staircase of the front near a target.
@@ -121,7 +105,7 @@ def _mix_hops(table: Table, now: _Slice, vertex: int) -> float:
 
 @inline
 def _update(
-    table: Table, labels: Labels, now: _Slice, search: Search, vertex: int, stride: int, slot: int
+    table: Table, labels: Labels, now: LineSlice, search: Search, vertex: int, stride: int, slot: int
 ) -> bool:
     """Find a vertex's label. Gives whether it rests on finished labels alone."""
     costs, lattice, level = search.costs, table.lattice, now.level
@@ -173,7 +157,7 @@ def _update(
 
 
 @inline
-def _commit(labels: Labels, now: _Slice, vertex: int, slot: int) -> float:
+def _commit(labels: Labels, now: LineSlice, vertex: int, slot: int) -> float:
     """Take a fresh label if it is better, and give the relative gain."""
     here, value, spent = (
         labels.slots[now.level],
@@ -198,7 +182,7 @@ def _commit(labels: Labels, now: _Slice, vertex: int, slot: int) -> float:
 
 
 @kernel
-def _sweep(table: Table, labels: Labels, now: _Slice, sweep: Sweep, search: Search) -> None:
+def sweep_line(table: Table, labels: Labels, now: LineSlice, sweep: Sweep, search: Search) -> None:
     tolerance = _TOLERANCE / len(now.excess)
     ticket = draw(sweep.counters, sweep.tickets, sweep.halt, int64(-1))
     while ticket >= 0:
@@ -217,56 +201,3 @@ def _sweep(table: Table, labels: Labels, now: _Slice, sweep: Sweep, search: Sear
             else:
                 now.fresh[slot, VALUE] = np.inf
         ticket = draw(sweep.counters, sweep.tickets, sweep.halt, ticket)
-
-
-class LineMarch:
-    """The last cost but one, minimised under the last budget."""
-
-    def __init__(self, problem: Problem, steps: Steps, static: Arrays, crew: Crew) -> None:
-        self._table, self._crew = steps.table, crew
-        along, budget = static["along"], len(problem.budgets)
-        self._axes = fit_axes(problem, along)
-        axis = self._axes[-1]
-        excess, vertices = excesses(axis), along.shape[2]
-        self.count, self.window = len(excess), window_for(axis, steps.dearest_move(budget))
-        slices = np.empty((self.window + 1, vertices, 2), np.float32)
-        slots = np.arange(self.count) % len(slices)
-        self._labels = labels_of(problem, axis, slices, steps.most_per_cell)._replace(slots=slots)
-        # A query interpolates between vertices, some of which need more budget than it has.
-        affordable = maxima(problem)[-1] + 3 * steps.most_per_cell[budget] - along[budget, budget]
-        chosen = affordable >= 0
-
-        @cache
-        def order(cost: int) -> Order:
-            return order_by(along[cost, -1], static["weights"][cost] @ steps.least_per_cell, chosen)
-
-        self._order, self._sweeper = order, Sweeper(steps.table, crew)
-        self._searches = [search_for(steps.table.fan, budget + 1) for _ in range(crew.threads)]
-        self._now = _Slice(
-            0, 0, excess, budget - 1, along[budget - 1], along[budget], affordable.astype(np.float32),
-            np.zeros(vertices, np.uint8), static["actions"][budget].copy(), np.empty((vertices, 2)),
-        )  # fmt: skip
-
-    def advance(self, index: int) -> Arrays:
-        lowest = index - self.window + LOOK_DOWN if index > self.window else 0
-        labels, now = self._labels, self._now._replace(level=index, lowest=lowest)
-        if len(now.states) < _VERTICES_A_TASK:
-            _open_slice(labels, now, 0, len(now.states))
-        else:
-            self._crew.split(partial(_open_slice, labels, now), len(now.states), _VERTICES_A_TASK // 2)
-        if index > 0:
-            # Paths with little to spare run down the budget's field, and those with much, the cost's.
-            costs = islice(cycle((now.minimised + 1, now.minimised)), _MOST_SWEEPS)
-            self._sweeper.settle(
-                map(self._order, costs),
-                lambda sweep, thread: _sweep(self._table, labels, now, sweep, self._searches[thread]),
-            )
-        return {
-            "labels": labels.slices[labels.slots[index]].copy(),
-            "actions": now.actions.copy(),
-            "axes": self._axes,
-        }
-
-    def restore(self, index: int, arrays: Arrays) -> None:
-        self._labels.slices[self._labels.slots[index]] = arrays["labels"]
-        self._now.actions[:] = arrays["actions"]

@@ -7,55 +7,43 @@ the tabled steps, the hops, and the best steps of the static fields and of the f
 """
 
 import math
-from functools import cache
-from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from budgetsolve.compiled.crew import Crew
 from budgetsolve.compiled.jit import inline, int64, kernel
-from budgetsolve.model.problem import Problem
 from budgetsolve.solvers.fitted.levels import (
     COUNT,
     LOOK_DOWN,
     SCALE,
     SQUEEZE,
     bin_of,
-    excesses,
     level_of,
-    maxima,
-    window_for,
 )
-from budgetsolve.solvers.fitted.nest import Lists, Nest, descend, layer_value, lists_for, nest_of
+from budgetsolve.solvers.fitted.nest import Lists, Nest, descend, layer_value, lists_for
 from budgetsolve.solvers.fitted.vector import Row, add_row, row_for, shift_into_best, take_off_bend
-from budgetsolve.solvers.scheme import Arrays
-from budgetsolve.solvers.search import Search, add_scan, recall, search_for
+from budgetsolve.solvers.search import Search, add_scan, recall
 from budgetsolve.solvers.stencil import Position, Stencil, blend, on_vertex, sag
 from budgetsolve.solvers.stepping import hop_count, position_of, take_move
-from budgetsolve.solvers.steps import Steps, Table
+from budgetsolve.solvers.steps import Table
 from budgetsolve.solvers.sweep import (
     BAND,
     COMMITS,
     START,
     STOP,
-    Order,
     Sweep,
-    Sweeper,
     draw,
     is_due,
     mark_seen,
-    order_by,
     stir,
 )
 
 # A relative change below this does not call for another sweep. It grows with the sweeps, because
 # the limiters can leave a few values swinging for ever by a little more.
 _TOLERANCE = 5e-4
-_MOST_SWEEPS = 40
 
 
-class _Slice(NamedTuple):
+class RowsSlice(NamedTuple):
     level: int
     window: int
     first_row: int  # the row of the whole layer that is first in `rows`
@@ -65,7 +53,7 @@ class _Slice(NamedTuple):
     inner_excess: np.ndarray  # float32 (inner levels)
     along: np.ndarray  # the static fields
     guides: np.ndarray  # int16 (guides, vertices, coordinates)
-    affordable: np.ndarray  # float64 (vertices): the most outer excess that any query can bring
+    affordable: np.ndarray  # float32 (vertices): the most outer excess that any query can bring
     rows: np.ndarray  # float32 (slots * vertices * rows a vertex, inner levels)
     fresh: np.ndarray  # float32 (band, rows a vertex, inner levels)
 
@@ -112,7 +100,7 @@ def _may_circle(table: Table, secondary: np.ndarray, vertex: int, start: Positio
 
 
 @inline
-def _list_moves(table: Table, now: _Slice, search: Search, work: _Work, vertex: int) -> int:
+def _list_moves(table: Table, now: RowsSlice, search: Search, work: _Work, vertex: int) -> int:
     """Keep the vertex's moves, guides first, and their waste of the last budget. Gives how many."""
     trials, costs, lattice = int64(0), search.costs, table.lattice
     for guide in range(len(now.guides)):
@@ -167,7 +155,7 @@ def _level_wastes(wastes: np.ndarray, depth: int, moves: int) -> None:
 
 
 @inline
-def _descend_all(nest: Nest, now: _Slice, work: _Work, moves: int, depth: int, least: float) -> None:
+def _descend_all(nest: Nest, now: RowsSlice, work: _Work, moves: int, depth: int, least: float) -> None:
     """Follow every move into a layer, and find its waste of the budget that it minimises."""
     excess = now.excess[depth, work.digits[depth]]
     top = int(nest.axes[depth, COUNT]) - 1 if depth else max(now.level, 1)
@@ -186,14 +174,14 @@ def _descend_all(nest: Nest, now: _Slice, work: _Work, moves: int, depth: int, l
 
 
 @inline
-def _in_window(now: _Slice, row: int) -> np.uint64:
+def _in_window(now: RowsSlice, row: int) -> np.uint64:
     """Where a row of the whole layer is among those in memory."""
     row -= now.first_row
     return np.uint64(row if row >= 0 else row + len(now.rows))
 
 
 @inline
-def _take_off_bends(nest: Nest, now: _Slice, work: _Work, move: int) -> None:
+def _take_off_bends(nest: Nest, now: RowsSlice, work: _Work, move: int) -> None:
     """Make the blend second order along the outer budgets, from the rows at one corner of the foot."""
     layers, apart = len(nest.layers), 1
     for depth in range(layers - 1, -1, -1):
@@ -213,7 +201,7 @@ def _take_off_bends(nest: Nest, now: _Slice, work: _Work, move: int) -> None:
 
 
 @inline
-def _update_row(nest: Nest, now: _Slice, work: _Work, moves: int) -> None:
+def _update_row(nest: Nest, now: RowsSlice, work: _Work, moves: int) -> None:
     depth, rows, blended, best = len(nest.layers), now.rows, work.row.blended, work.row.best
     scale, squeeze, levels = nest.axes[depth, SCALE], nest.axes[depth, SQUEEZE], len(best)
     indices, weights = work.lists.indices, work.lists.weights
@@ -243,7 +231,7 @@ def _update_row(nest: Nest, now: _Slice, work: _Work, moves: int) -> None:
 
 @inline
 def _update(
-    table: Table, nest: Nest, now: _Slice, search: Search, work: _Work, vertex: int, slot: int
+    table: Table, nest: Nest, now: RowsSlice, search: Search, work: _Work, vertex: int, slot: int
 ) -> None:
     layers, per_vertex, free = len(nest.layers), now.fresh.shape[1], now.along[now.minimised]
     moves = _list_moves(table, now, search, work, vertex)
@@ -263,7 +251,7 @@ def _update(
                 _descend_all(nest, now, work, moves, depth, least)
         _update_row(nest, now, work, moves)
         slack = free[now.minimised + 1, vertex] - least if work.covered[layers - 1] else np.inf
-        value = np.inf
+        value = np.inf  # a running minimum, since the limiters do not keep a row monotone
         for level in range(len(work.row.best)):
             value = -np.inf if now.inner_excess[level] >= slack else min(value, work.row.best[level])
             value = value if value < np.inf else now.along[now.last, now.minimised, vertex]
@@ -271,7 +259,7 @@ def _update(
 
 
 @inline
-def _commit(nest: Nest, now: _Slice, vertex: int, slot: int, tolerance: np.float32) -> bool:
+def _commit(nest: Nest, now: RowsSlice, vertex: int, slot: int, tolerance: np.float32) -> bool:
     """Take a vertex's fresh rows. Gives whether they differ by enough to matter."""
     per_vertex, changes = now.fresh.shape[1], 0
     first = ((now.level % (now.window + 1)) * nest.vertices + vertex) * per_vertex
@@ -284,7 +272,9 @@ def _commit(nest: Nest, now: _Slice, vertex: int, slot: int, tolerance: np.float
 
 
 @kernel
-def _sweep(table: Table, nest: Nest, now: _Slice, sweep: Sweep, search: Search, work: _Work) -> None:
+def sweep_rows(
+    table: Table, nest: Nest, now: RowsSlice, sweep: Sweep, search: Search, work: _Work
+) -> None:
     tolerance = np.float32(_TOLERANCE * (1 + (sweep.number / 4) ** 2))
     ticket = draw(sweep.counters, sweep.tickets, sweep.halt, int64(-1))
     while ticket >= 0:
@@ -303,87 +293,10 @@ def _sweep(table: Table, nest: Nest, now: _Slice, sweep: Sweep, search: Search, 
         ticket = draw(sweep.counters, sweep.tickets, sweep.halt, ticket)
 
 
-def _work_for(nest: Nest, moves: int, costs: int) -> _Work:
+def work_for(nest: Nest, moves: int, costs: int) -> _Work:
     layers, levels = len(nest.layers), int(nest.axes[-1, COUNT])
     return _Work(
         np.zeros((moves, 8)), np.zeros((moves, costs)), np.zeros((layers + 1, moves)),
         np.zeros(layers + 16, np.int64), np.zeros(layers + 128, bool), lists_for(nest, moves),
         row_for(levels),
     )  # fmt: skip
-
-
-class RowsMarch:
-    """The layer that follows one or more finished layers."""
-
-    def __init__(
-        self, problem: Problem, steps: Steps, static: Arrays, layers: list[Arrays], crew: Crew
-    ) -> None:
-        self._table, self._line_actions = steps.table, layers[0]["actions"]
-        self._nest = nest = nest_of(problem, static, layers)
-        along, last = static["along"], len(problem.budgets)
-        minimised, costs = last - 1 - len(layers), range(last - 1 - len(layers), last + 1)
-        counts = nest.axes[:, COUNT].astype(int)
-        self.count, self.window = int(counts[0]), window_for(nest.axes[0], steps.dearest_move(last))
-        self._slices = np.zeros((self.window + 1, nest.vertices, *counts[1:]), np.float32)
-        excess = np.stack([np.resize(excesses(axis), counts.max()) for axis in nest.axes])
-
-        # A query interpolates between vertices, some of which need more budget than it has.
-        spare = [
-            maxima(problem)[cost - 1] + 3 * steps.most_per_cell[cost] - along[cost, cost]
-            for cost in costs[1:]
-        ]
-        chosen = np.min(spare, axis=0) >= 0
-
-        @cache
-        def order(cost: int) -> Order:
-            return order_by(along[cost, -1], static["weights"][cost] @ steps.least_per_cell, chosen)
-
-        self._order, self._costs, self._sweeper = (
-            order,
-            costs[::-1],
-            Sweeper(steps.table, crew, counts[1:].prod()),
-        )
-        guides = np.concatenate([self._line_actions[:1], static["actions"][costs]])
-        self._searches = [
-            search_for(steps.table.fan, last + 1, len(guides)) for _ in range(crew.threads)
-        ]
-        moves = len(self._searches[0].trials) + int(np.diff(steps.table.first_hop).max())
-        self._works = [_work_for(nest, moves, last + 1) for _ in range(crew.threads)]
-        widest = max(order(cost).widest for cost in costs)
-        fresh = np.empty((widest, counts[1:-1].prod(), counts[-1]), np.float32)
-        self._now = _Slice(
-            0,
-            self.window,
-            0,
-            minimised,
-            last,
-            excess,
-            excesses(nest.axes[-1]).astype(np.float32),
-            along,
-            guides,
-            spare[-1],
-            self._slices.reshape(-1, counts[-1]),
-            fresh,
-        )
-
-    def _slice(self, index: int) -> np.ndarray:
-        return self._slices[index % len(self._slices)]
-
-    def advance(self, index: int) -> Arrays:
-        now = self._now._replace(level=index, first_row=index // len(self._slices) * len(self._now.rows))
-        now.guides[0] = self._line_actions[index]
-        # This start is no bound, as the excesses are measured from other levels: sweeps overwrite it.
-        if index:
-            self._slice(index)[:] = self._slice(index - 1)
-        else:
-            self._slice(0).T[:] = self._slice(1).T[:] = now.along[now.last, now.minimised]
-        self._sweeper.settle(
-            map(self._order, islice(cycle(self._costs), _MOST_SWEEPS)),
-            lambda sweep, thread: _sweep(
-                self._table, self._nest, now, sweep, self._searches[thread], self._works[thread]
-            ),
-        )
-        return {"values": self._slice(index).copy()}
-
-    def restore(self, index: int, arrays: Arrays) -> None:
-        self._slice(index)[:] = arrays["values"]

@@ -12,8 +12,7 @@ class FittedScheme:
         self, problem: Problem, steps: Steps, static: Arrays, layers: list[Arrays], crew: Crew
     ) -> March:
         # Imported here because queries need none of the marching kernels.
-        from budgetsolve.solvers.fitted.line import LineMarch
-        from budgetsolve.solvers.fitted.rows import RowsMarch
+        from budgetsolve.solvers.fitted.marches import LineMarch, RowsMarch
 
         return (
             RowsMarch(problem, steps, static, layers, crew)
