@@ -56,7 +56,7 @@ def _survey(problem: Problem, length: float) -> Survey:
     # The user's coordinates are coarser than local ones if the domain lies far from their origin.
     rounding = float(np.spacing(np.abs(grid.origin).max() + max(grid.extent)))
     off_solid = 2 * (medium.touch + rounding)
-    off_seam = max(1e-6 * min(max(grid.extent), 4 * length), 20 * off_solid)
+    off_seam = max(1e-7 * min(max(grid.extent), 4 * length), 20 * off_solid)
     stepped = (medium.program.code[:, 0] == Op.NEAREST).any()
     return survey_for(medium, medium.program.lattices[: None if stepped else 0], off_seam, off_solid)
 
