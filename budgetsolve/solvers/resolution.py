@@ -36,4 +36,7 @@ def level_count(problem: Problem, budget: int) -> int:
     if problem.solver.levels is not None:
         return max(problem.solver.levels, 3)
     root = math.sqrt(problem.budgets[budget].nodes)
-    return max(round(3.4 * root), 8) if len(problem.budgets) == 1 else 8 * max(round(root / 2), 1)
+    if len(problem.budgets) > 1:
+        return 8 * max(round(root / 2), 1)
+    # A control lets every step spend excess, and seek out where interpolation is too low.
+    return max(round((5.1 if problem.controls else 3.4) * root), 8)

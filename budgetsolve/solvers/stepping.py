@@ -40,11 +40,13 @@ def _between_tabled(
     counts: np.ndarray,
     actions: np.ndarray,
     which: int,
+    squared: bool,
     costs: np.ndarray,
 ) -> None:
     """The rates of an action, by parabolas through the tabled ones along every coordinate.
 
-    It is their squares that are interpolated: for an elliptical speed those are a plain sinusoid.
+    Squared rates are best for headings: for an elliptical speed they are a plain sinusoid. Along a
+    control, rates go as powers, and a parabola misses their squares by several times as much.
     """
     for cost in range(len(costs)):
         costs[cost] = 0.0
@@ -64,8 +66,9 @@ def _between_tabled(
             scale, digits = scale * count, digits // 3
         if weight != 0:
             for cost in range(len(costs)):
-                costs[cost] += weight * mean_rates[row, number, cost] ** 2
-    for cost in range(len(costs)):
+                rate = mean_rates[row, number, cost]
+                costs[cost] += weight * (rate * rate if squared else rate)
+    for cost in range(len(costs) if squared else 0):
         costs[cost] = math.sqrt(costs[cost])
 
 
@@ -89,7 +92,8 @@ def take_step(
             for cost in range(len(costs)):
                 costs[cost] = table.mean_rates[row, number, cost]
         else:
-            _between_tabled(table.mean_rates, row, fan.counts, actions, which, costs)
+            squared = fan.settings.shape[1] == 0
+            _between_tabled(table.mean_rates, row, fan.counts, actions, which, squared, costs)
 
     (nx, ny, nz), (hx, hy, hz) = lattice.nodes, lattice.spacing
     x = min(max(start[0] + reach * dx, 0.0), nx - 1.0)
