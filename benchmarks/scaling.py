@@ -125,11 +125,13 @@ def checkpoints(bench: Bench) -> Iterator[Finding]:
 
 
 def compiling(bench: Bench) -> Iterator[Finding]:
-    empty = {"BUDGETSOLVE_CACHE": str(bench.scratch / "kernels")}
+    folder = bench.scratch / "kernels"
+    empty = {"BUDGETSOLVE_CACHE": str(folder)}
     first = bench.run(example("hiding", 31, 31), **empty)
     details = f"hiding, with an empty cache; the whole command takes {first.wall:.3g} s"
     yield at_most("Compiling in a first run", first.seconds["compile"], 30, " s", details)
+    known = set(folder.iterdir())
     second = bench.run(TOLL_DISC.problem(31, 31), **empty)
-    yield at_most(
-        "Compiling for a new problem file", second.seconds["compile"], 0, " s", "toll_disc, after that"
-    )
+    details = f"toll_disc, after that; it loads {len(known)} kernels in {second.seconds['compile']:.2f} s"
+    added = len(set(folder.iterdir()) - known)
+    yield at_most("Kernels compiled for a new problem file", added, 0, "", details)
