@@ -132,6 +132,8 @@ def compiling(bench: Bench) -> Iterator[Finding]:
     yield at_most("Compiling in a first run", first.seconds["compile"], 30, " s", details)
     known = set(folder.iterdir())
     second = bench.run(TOLL_DISC.problem(31, 31), **empty)
-    details = f"toll_disc, after that; it loads {len(known)} kernels in {second.seconds['compile']:.2f} s"
+    details = (
+        f"toll_disc, after that; it loads {len(known)} kernels in {second.seconds['compile']:.2f} s"
+    )
     added = len(set(folder.iterdir()) - known)
     yield at_most("Kernels compiled for a new problem file", added, 0, "", details)

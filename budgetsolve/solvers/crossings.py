@@ -25,6 +25,7 @@ class Crossings(NamedTuple):
     walls: np.ndarray  # float64 (n, 3): free points just beside walls
     seams: np.ndarray  # float64 (n, 2, 3): points just on either side of seams
     bounds_target: np.ndarray  # bool (n): the seam is a target's edge
+    cuts: np.ndarray  # float64 (n, 3): every crossing itself, also where it falls on a node
 
 
 def seam_offset(problem: Problem) -> float:
@@ -34,12 +35,17 @@ def seam_offset(problem: Problem) -> float:
     )
 
 
-def _cuts(problem: Problem, starts: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
-    """The edges that the integrator cuts, and how far along. A cut on a node goes to the edge above."""
-    medium, offset, spacing = problem.medium, seam_offset(problem), problem.grid.spacing[axis]
+def first_cuts(problem: Problem, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """How far along each short segment the first wall or seam lies; inf if there is none."""
+    medium, stride = problem.medium, max(problem.grid.spacing)
     # Without rates nothing but the solid bars the way, whatever the drift.
     bare = medium._replace(program=medium.program._replace(rates=medium.program.rates[:0]))
-    unit = np.eye(3)[axis]
+    return segment_costs_and_seams(bare, starts, ends, None, stride, ROUGH / 2)[1]
+
+
+def _cuts(problem: Problem, starts: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """The edges that the integrator cuts, and how far along. A cut on a node goes to the edge above."""
+    offset, spacing, unit = seam_offset(problem), problem.grid.spacing[axis], np.eye(3)[axis]
     edges, behind = np.arange(len(starts)), np.where(starts[:, axis] > 0, -2 * offset, 0.0)
     found_edges, found_distances = [], []
     for _ in range(_MOST_PER_EDGE):
@@ -47,7 +53,7 @@ def _cuts(problem: Problem, starts: np.ndarray, axis: int) -> tuple[np.ndarray, 
             starts[edges] + behind[:, None] * unit,
             starts[edges] + (spacing - 2 * offset) * unit,
         )
-        behind = behind + segment_costs_and_seams(bare, begin, end, None, spacing, ROUGH / 2)[1]
+        behind = behind + first_cuts(problem, begin, end)
         edges, behind = edges[np.isfinite(behind)], behind[np.isfinite(behind)]
         found_edges.append(edges)
         found_distances.append(behind)
@@ -97,7 +103,12 @@ def _classify(
     barred[edges[wall & between]] = True
     beside_wall = side_free & (wall & (between | ~free[nodes[edges]]))[:, None]
     return Crossings(
-        nodes[barred], nodes[edges[seam & between]], sides[beside_wall], sides[seam], bounds_target[seam]
+        nodes[barred],
+        nodes[edges[seam & between]],
+        sides[beside_wall],
+        sides[seam],
+        bounds_target[seam],
+        sides[wall | seam].mean(axis=1),
     )
 
 
@@ -107,7 +118,8 @@ def find_crossings(
     """`free` marks the nodes that are in no obstacle, and `directions` is as for `is_free`."""
     grid, medium = problem.grid, problem.medium
     wall_edges, seam_edges = np.zeros((2, grid.ndim, grid.size), bool)
-    parts = [Crossings(wall_edges, seam_edges, np.empty((0, 3)), np.empty((0, 2, 3)), np.empty(0, bool))]
+    none = np.empty((0, 3))
+    parts = [Crossings(wall_edges, seam_edges, none, np.empty((0, 2, 3)), np.empty(0, bool), none)]
 
     def survey(start: int, stop: int) -> list[Crossings]:
         nodes, found = np.arange(start, stop), []
@@ -118,10 +130,4 @@ def find_crossings(
 
     if len(medium.program.margins) or len(medium.program.lattices) or len(medium.outlines.edges):
         parts += [part for found in crew.split(survey, grid.size, 1 << 14) for part in found]
-    return Crossings(
-        wall_edges,
-        seam_edges,
-        np.concatenate([part.walls for part in parts]),
-        np.concatenate([part.seams for part in parts]),
-        np.concatenate([part.bounds_target for part in parts]),
-    )
+    return Crossings(wall_edges, seam_edges, *map(np.concatenate, list(zip(*parts, strict=True))[2:]))

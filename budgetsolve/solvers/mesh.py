@@ -12,7 +12,7 @@ from budgetsolve.compiled.crew import Crew
 from budgetsolve.model.grid import Grid
 from budgetsolve.model.problem import Problem
 from budgetsolve.model.sampling import is_free
-from budgetsolve.solvers.crossings import Crossings, find_crossings
+from budgetsolve.solvers.crossings import Crossings, find_crossings, first_cuts, seam_offset
 from budgetsolve.solvers.fan import fan_for
 from budgetsolve.solvers.resolution import step_in_cells
 from budgetsolve.solvers.stencil import DEEP, OPEN, RIM, SEAM, WALL, Lattice
@@ -21,6 +21,7 @@ from budgetsolve.solvers.stencil import DEEP, OPEN, RIM, SEAM, WALL, Lattice
 _MOST_SEAMS = 0.3
 # From how many cells away a landmark on a wall is made for. Paths do not turn there.
 _WALL_RANGE = 2.5
+_APEX = 2.5  # over 2, so that the way from one apex to the next clears the curve too
 
 
 class Mesh(NamedTuple):
@@ -100,6 +101,28 @@ def _cell_states(problem: Problem, free: np.ndarray, crossings: Crossings, seams
     return cells.ravel()
 
 
+def _apexes(problem: Problem, lattice: Lattice, crossings: np.ndarray) -> np.ndarray:
+    """The corners of a polygon drawn round each curved wall or seam, given its crossings.
+
+    The chord between two crossings of a cell cuts into the curve, so no path could follow that
+    closer than the nearest nodes. The tangents there meet twice as far from the chord as the curve.
+    """
+    if problem.grid.ndim != 2 or not len(problem.medium.program.margins):
+        return np.empty((0, 3))
+    offset, count = seam_offset(problem), len(crossings)
+    around = 3 * offset * np.array([[[x, y, 0]] for x in (-1, 1) for y in (-1, 1)])
+    homes = cell_of(lattice, np.maximum(crossings + around, 0))
+    cells, members = np.divmod(np.unique(homes * count + np.arange(count)), count)
+    shared = np.flatnonzero(cells[1:] == cells[:-1])
+    one, other = crossings[members[shared]], crossings[members[shared + 1]]
+    middles, across = (one + other) / 2, np.cross(other - one, (0, 0, 0.5))
+    middles, across = np.tile(middles, (2, 1)), np.concatenate([across, -across])
+    gaps = first_cuts(problem, middles, np.clip(middles + across, 0, problem.medium.extent))
+    curved = (gaps > offset / 4) & (gaps < np.inf)
+    shares = (_APEX * gaps[curved] + offset) / np.linalg.norm(across[curved], axis=1)
+    return np.clip(middles[curved] + shares[:, None] * across[curved], 0, problem.medium.extent)
+
+
 def build_mesh(problem: Problem, crew: Crew) -> Mesh:
     grid, step = problem.grid, step_in_cells(problem)
     # In a strong drift only a narrow fan of directions may be open.
@@ -114,7 +137,10 @@ def build_mesh(problem: Problem, crew: Crew) -> Mesh:
     seams = crossings.seams[keep_seams | crossings.bounds_target]
     cells = _cell_states(problem, free, crossings, keep_seams)
 
-    corners = problem.corners[is_free(problem.medium, problem.corners, directions)]
+    lattice = lattice_for(grid, cells)
+    apexes = _apexes(problem, lattice, crossings.cuts[: None if keep_seams else 0])
+    corners = np.concatenate([problem.corners, apexes])
+    corners = corners[is_free(problem.medium, corners, directions)]
     landmarks = np.concatenate([problem.target_points, corners, crossings.walls, seams[:, 0]])
     posts = np.concatenate([corners, crossings.walls, seams[:, 0], seams[:, 1]])
     numbers = np.arange(len(problem.target_points), len(landmarks))
@@ -123,7 +149,7 @@ def build_mesh(problem: Problem, crew: Crew) -> Mesh:
     ranges = np.repeat([step + 1, _WALL_RANGE, step], counts)
     on_seam = np.repeat([False, False, True], counts)
 
-    homes = cell_of(lattice_for(grid, cells), posts)
+    homes = cell_of(lattice, posts)
     order = np.argsort(homes, kind="stable")
     first = np.zeros(grid.size + 1, np.int32)
     np.cumsum(np.bincount(homes, minlength=grid.size), out=first[1:])
