@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from benchmarks.exact import CATENARY, TOLL_DISC, exit_distances, two_exits, two_exits_problem
+from benchmarks.exact import (
+    CATENARY,
+    DISC_CENTRE,
+    DISC_RADIUS,
+    DISC_TARGET,
+    TOLL_DISC,
+    exit_distances,
+    two_exits,
+    two_exits_problem,
+)
 
 SQUARE = {"x": [0, 1], "y": [0, 1]}
 RANDOM = np.random.default_rng(3).random((400, 3))
@@ -29,6 +38,17 @@ def test_the_error_falls_with_the_grid(solved, case, slope, finest):
         errors.append(queries.errors(field.values(queries.starts, queries.budgets)).mean())
     assert errors[-1] < finest
     assert -np.polyfit(np.log(sizes), np.log(errors), 1)[0] > slope
+
+
+def test_a_field_follows_a_round_obstacle_closely(solved):
+    errors, sizes, starts = [], [41, 81, 161], TOLL_DISC.queries(starts=12).starts
+    exact = [TOLL_DISC.slack_length(start) for start in starts]
+    disc = {"circle": {"center": list(DISC_CENTRE), "radius": DISC_RADIUS}}
+    for nodes in sizes:
+        values = solved(quickest(nodes, list(DISC_TARGET), obstacles=[disc])).values(starts)
+        errors.append(np.abs(values / exact - 1).mean())
+    assert errors[-1] < 5e-4
+    assert -np.polyfit(np.log(sizes), np.log(errors), 1)[0] > 1.0
 
 
 def test_a_static_field_is_better_than_first_order(solved):

@@ -70,7 +70,10 @@ def tight_mark(labels: Labels, level: int, vertex: np.uint64, value: float) -> f
     bend = value - 2 * below + further
     if level > 2:
         earlier = below - 2 * further + _label(labels, level - 3, vertex)[0]
-        bend = 2 * bend * earlier / (bend + earlier) if bend * earlier > 0 else 0.0
+        if bend < earlier < 0:  # ever steeper, as before a jump: a limited bend would be too low
+            bend += (bend - earlier) / 2
+        else:
+            bend = 2 * bend * earlier / (bend + earlier) if bend * earlier > 0 else 0.0
     return TIGHT + min(max(bend / (2 * (below - value)), -1.0), 1.0) if below > value else TIGHT
 
 
