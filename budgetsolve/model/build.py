@@ -101,7 +101,7 @@ def _build(draft: Draft) -> Model:
         controls=tuple(spec.controls),
         target_points=np.ascontiguousarray(targets.points),
         target_exits=np.ascontiguousarray(targets.point_exits),
-        corners=corners,
+        corners=np.concatenate([corners, targets.marks]),
         directional=any(rate.traits & DIRECTED for rate in rates),
         drifts=bool(motion.drift),
         solver=SolverOptions(**spec.solver.model_dump(exclude={"visibility"})),

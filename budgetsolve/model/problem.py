@@ -36,7 +36,9 @@ class Problem:
     controls: tuple[str, ...]
     target_points: np.ndarray  # float64 (points, 3), local
     target_exits: np.ndarray  # float64 (points, costs)
-    corners: np.ndarray  # float64 (corners, 3): local, just outside each convex corner of the solid
+    # float64 (corners, 3), local: just outside each convex corner of the solid, and on the corners
+    # and the thin parts of targets
+    corners: np.ndarray
     directional: bool  # whether any rate depends on the direction of travel
     drifts: bool  # whether there is a drift, which may forbid some directions
     solver: SolverOptions

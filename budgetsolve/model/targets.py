@@ -20,12 +20,31 @@ from budgetsolve.model.shapes import ball_of, box_of, drawing_of, in_box
 from budgetsolve.model.survey import Moves, lattice_points
 
 _MOST_SAMPLES = 20_000  # of a region's nodes, at which its exit costs are checked
+_MARKS_A_CELL = 3  # along each axis, at most
 
 
 class Region(NamedTuple):
     inside: Value
-    samples: np.ndarray  # points that may be on it, for a region that falls between the nodes
+    samples: np.ndarray  # points that may be on it, such as its corners
     outline: Geometry | None = None
+    filling: np.ndarray | None = None  # more, a cell or less apart, for parts that miss the nodes
+
+
+def _frame_of(box: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
+    """Where a lattice's planes cut a box's edges; all over the box if it is thinner than a cell."""
+    lines = [np.unique(np.clip(axis, *ends)) for axis, ends in zip(axes, box.T, strict=True)]
+    points = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, len(axes))
+    on_edge = (points[:, None] == box).any(axis=1).sum(axis=1) >= 2
+    return points[on_edge | (min(map(len, lines)) <= 2)]
+
+
+def _far_from(axes: Sequence[np.ndarray], chosen: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The points whose nearest node of a lattice is not chosen."""
+    nearest = [
+        np.clip(np.rint(at / axis[1]), 0, len(axis) - 1).astype(int)
+        for axis, at in zip(axes, points.T, strict=True)
+    ]
+    return points[~chosen[tuple(nearest[::-1])]]
 
 
 class Targets:
@@ -35,6 +54,7 @@ class Targets:
         self._draft, self._costs, self._blocked, self._passable = draft, costs, blocked, passable
         self.points = np.zeros((0, 3))
         self.point_exits = np.zeros((0, len(costs)))
+        self.marks = np.zeros((0, 3))  # points of regions that the nodes cannot stand in for
         self.insides: list[Value] = []
         self.exits: list[list[Value]] = []  # of each region; infinite off it
         self.scenery: list[dict[str, Any]] = []
@@ -110,8 +130,9 @@ class Targets:
             return Region(draft.ground.within(centre, radius, touch), np.vstack([centre, rim]), outline)
         if target.box is not None and draft.grid.ndim != 2:
             box = box_of(draft, key, target.box)
-            marks = np.array(list(itertools.product(*np.linspace(box[0], box[1], 3).T)))
-            return Region(in_box(draft, box + np.array([[-touch], [touch]])), marks)
+            corners = np.array(list(itertools.product(*box.T)))
+            filling = _frame_of(box, draft.node_axes(MOST_NODES))
+            return Region(in_box(draft, box + np.array([[-touch], [touch]])), corners, None, filling)
         return None
 
     def _drawn_region(self, shape: Geometry) -> Region:
@@ -121,7 +142,9 @@ class Targets:
         reached = grown.intersection(domain)
         parts = [*polygons_of(reached.difference(draft.regions[SOLID])), *polygons_of(reached)]
         samples = shapely.get_coordinates([*shapely.point_on_surface(np.array(parts, object)), shape])
-        return Region(draft.add_region(grown), samples, shape if shape.area else grown)
+        edge = shapely.segmentize(shape.intersection(domain), min(draft.grid.spacing) / 2)
+        outline = shape if shape.area else grown
+        return Region(draft.add_region(grown), samples, outline, shapely.get_coordinates(edge))
 
     def _add_region(self, key: Key, region: Region, tolls: list[Value]) -> None:
         draft = self._draft
@@ -129,17 +152,27 @@ class Targets:
         on_target, open_to_paths = draft.survey.on_lattice(
             [region.inside, region.inside & ~self._blocked], axes
         )
-        samples = np.clip(region.samples, 0, draft.grid.extent)
+        samples = region.samples
+        if region.filling is not None:
+            samples = np.concatenate([samples, _far_from(axes, open_to_paths, region.filling)])
+        samples = np.clip(samples, 0, draft.grid.extent)
         samples = samples[draft.survey.at([region.inside], samples)[0] != 0]
         if not on_target.any() and not len(samples):
             cause = "holds no node of the grid" if key[-1] == "where" else "is outside the domain"
             raise draft.config.error(key, f"this target {cause}")
         nodes = lattice_points(axes, open_to_paths)
-        samples = np.concatenate([samples, nodes[:: len(nodes) // _MOST_SAMPLES + 1]])
-        samples = samples[self._is_free(samples)]
+        nodes = nodes[:: len(nodes) // _MOST_SAMPLES + 1]
+        marks, nodes = (points[self._is_free(points)] for points in (samples, nodes))
+        samples = np.concatenate([marks, nodes])
         if not len(samples):
             raise draft.config.error(key, "all of this target is inside an obstacle")
         self._tolls_at(key, samples, tolls)
+        _, firsts = np.unique(
+            np.floor(marks / draft.grid.spacing * _MARKS_A_CELL), axis=0, return_index=True
+        )
+        self.marks = np.concatenate(
+            [self.marks, np.pad(marks[firsts], ((0, 0), (0, 3 - draft.grid.ndim)))]
+        )
         self.insides.append(region.inside)
         self.exits.append([region.inside.pick(toll, math.inf) for toll in tolls])
         if region.outline is None:

@@ -118,6 +118,7 @@ def _offer_walls(
     vertex: int,
     heading: Point,
     reach: Reach,
+    at_end: bool,
 ) -> None:
     """Places along the nearest wall, on both its sides, and where it meets the next nearest."""
     point, radius = row_of(graph.places, vertex * MOST_PLACES), 2 * (reach.distance + survey.off_seam)
@@ -135,6 +136,8 @@ def _offer_walls(
         walls, sides = (nearest, partner), (side, survey.walls[partner, SIDE])
         for sign in (1.0, -1.0):
             near = moved(point, slide, sign * distance)
+            if at_end:  # a finish line is too thin to land inside
+                _offer(graph.places, graph.counts, vertex, near, medium.extent, survey.off_solid / 16)
             _offer_beside(medium, scratch, survey, graph, vertex, near, heading, radius, walls, sides)
     for other in range(count):
         for wall in range(max(other, 1)):
@@ -208,5 +211,5 @@ def lay_out(
                 place = moved(point, way, sign * reach.distance)
                 _offer(graph.places, graph.counts, vertex, place, medium.extent, apart)
         heading = _unit(moved(arriving, leaving, 1.0))
-        _offer_walls(medium, scratch, survey, graph, vertex, heading, reach)
+        _offer_walls(medium, scratch, survey, graph, vertex, heading, reach, vertex == last)
     return _join(graph, controls, medium.controls, reach.control)

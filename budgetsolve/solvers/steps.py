@@ -144,7 +144,7 @@ def _hops(mover: Mover, points: np.ndarray, vertices: np.ndarray, crew: Crew) ->
         unused = np.empty((keep.sum(), 0))
         return Moves(sources[keep], unused, found.vertices[keep], found.costs[keep], unused)
 
-    return joined(*crew.split(price, len(points), _points_a_task(mover, len(points))))
+    return joined(*crew.split(price, len(points), _points_a_task(mover, len(points))) or [price(0, 0)])
 
 
 def build_steps(problem: Problem, crew: Crew) -> Steps:

@@ -265,3 +265,24 @@ def test_every_finite_value_has_a_legal_path(solved, seed):
             )
         else:
             assert scene.result.least_budgets(start)["length"] > 0.98 * budget
+
+
+@pytest.mark.parametrize(
+    ("target", "start", "distance"),
+    [
+        ({"box": {"x": [0.8, 0.85], "y": [0.8, 0.85]}}, (0.5, 0.4), 0.5),
+        ({"box": {"x": [0.513, 0.513], "y": [0.2, 0.8]}}, (0.1, 0.507), 0.413),
+        ({"box": {"x": [0.513, 0.514], "y": [0.513, 0.514]}}, (0.213, 0.113), 0.5),
+        ({"polygon": [[0.213, 0.2], [0.513, 0.6], [0.813, 1]]}, (0.521, 0.594), 0.01),
+        ({"circle": {"center": [0.512, 0.613], "radius": 0.003}}, (0.212, 0.213), 0.497),
+        ({"box": {"x": [0.513, 0.514]}}, (0.1,), 0.413),
+        ({"box": {"x": [0.51, 0.51], "y": [0.2, 0.8], "z": [0.3, 0.9]}}, (0.1, 0.43, 0.57), 0.41),
+        ({"ball": {"center": [0.55, 0.65, 0.45], "radius": 0.01}}, (0.35, 0.25, 0.05), 0.59),
+    ],
+)
+def test_a_region_that_is_small_or_misses_the_nodes_is_reached(solve_problem, target, start, distance):
+    domain = {axis: [0, 1] for axis in "xyz"[: len(start)]}
+    file = solve_problem(domain=domain, grid={"nodes": 21 if len(start) < 3 else 11}, targets=[target])
+    with budgetsolve.open_result(file) as result:
+        assert result.trajectory(start, 1).costs["price"] == pytest.approx(distance, rel=1e-4)
+        assert result.value(start, 1) == pytest.approx(distance, abs=0.02)
