@@ -120,7 +120,7 @@ def march_layer(solved: Solved, steps: Steps, checkpoint: Checkpoint, run: Run) 
 
 def trace_trajectories(config: Config, solution: Solution, run: Run) -> list[Trajectory]:
     """The problem's own paths. One that cannot be had is recorded as such, and spoils nothing."""
-    queries, traced = Queries(solution, run.crew, run.progress.warn), []
+    queries, traced = Queries(solution, run.crew, run.progress), []
     for number, asked in enumerate(config.spec.trajectories):
         run.crew.check()
         run.progress.step("trajectories", number, len(config.spec.trajectories))

@@ -1,6 +1,9 @@
 """How long work tells its caller where it is."""
 
 import warnings
+from collections.abc import Callable
+
+Report = Callable[[int, int], None]  # takes the steps done, and their total
 
 
 class Progress:

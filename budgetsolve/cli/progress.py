@@ -2,9 +2,10 @@
 
 import os
 import sys
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from budgetsolve.cli import output
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     import rich.progress
 
 _SECONDS_BETWEEN_LINES = 10
+_SECONDS_OF_SILENCE = 3
 
 
 class Lines(Progress):
@@ -51,6 +53,27 @@ class Bar(Lines):
             self._display.remove_task(self._task)
             self._task = self._display.add_task(stage, total=total, completed=done)
         self._display.update(self._task, completed=done, total=total)
+
+
+class Reticent(Progress):
+    """For queries: silent until one turns out to be long, and gone before its answer is printed."""
+
+    def __init__(self) -> None:
+        self._due = time.monotonic() + _SECONDS_OF_SILENCE
+        self._shown: Progress | None = None
+        self._stack, self._lock = ExitStack(), threading.Lock()
+
+    def step(self, stage: str, done: int, total: int | None) -> None:
+        with self._lock:
+            if done == total:
+                self.close()
+            elif time.monotonic() >= self._due:
+                self._shown = self._shown or self._stack.enter_context(reporting())
+                self._shown.step(stage, done, total)
+
+    def close(self) -> None:
+        self._stack.close()
+        self._shown = None
 
 
 @contextmanager

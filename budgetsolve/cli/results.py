@@ -1,11 +1,12 @@
 """Finding the result that a query means."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from budgetsolve.cli.output import note
+from budgetsolve.cli.progress import Reticent
 
 if TYPE_CHECKING:
     from budgetsolve import Result
@@ -28,5 +29,9 @@ def open_named(path: Path | None, threads: int | None = None) -> Iterator["Resul
     from budgetsolve.compiled.watch import watch_compiler
     from budgetsolve.results.result import open_result
 
-    with watch_compiler(note), open_result(path, threads) as result:
+    with (
+        watch_compiler(note),
+        closing(Reticent()) as progress,
+        open_result(path, threads, progress) as result,
+    ):
         yield result

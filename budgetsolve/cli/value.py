@@ -41,7 +41,7 @@ def value(
     with open_named(result, threads) as solved:
         axes, names = solved.grid.axes, [limit.name for limit in solved.problem.budgets]
         if start is not None:
-            limits = solved.budgets_at(start, budget)
+            limits = solved.budgets_at(start, budget, traced=False)
             values = [solved.value(start, None if budget is None else limits)]
             asked = [[number] for number in (*start, *limits.values())]
         elif queries is not None:

@@ -67,6 +67,8 @@ def _validate(root: Node, path: Path, overrides: Sequence[str]) -> Config:
         raise root.error(
             (), f"this is a ROS map; name it in a problem, as `obstacles: [map: {path.name}]`"
         )
+    if isinstance(overrides, str | Mapping):
+        raise InputError('overrides are a list of KEY=VALUE texts, such as ["grid.nodes=[101,101]"]')
     written = root
     for override in overrides:
         root = apply_override(root, override)

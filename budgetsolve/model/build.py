@@ -29,6 +29,8 @@ from budgetsolve.model.program.graph import DIRECTED, TooManyOperationsError, Va
 from budgetsolve.model.sight import Sight
 from budgetsolve.model.targets import Targets
 
+_WHOLE_GLOBE = 340  # degrees of longitude: a global raster stops a cell short of 360
+
 
 @dataclass(frozen=True)
 class Model:
@@ -76,6 +78,11 @@ def build(config: Config) -> Model:
 
 def _build(draft: Draft) -> Model:
     spec, graph = draft.spec, draft.graph
+    if draft.grid.spherical and draft.grid.extent[0] > _WHOLE_GLOBE:
+        draft.warnings.append(
+            "the domain does not wrap round the globe: no path crosses longitude "
+            f"{draft.grid.origin[0]:g}. Choose `domain.lon` so that its ends lie away from your routes"
+        )
     obstacles = Obstacles(draft)
     began = time.perf_counter()
     sight = Sight(draft, obstacles)

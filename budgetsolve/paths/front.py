@@ -4,8 +4,8 @@ Each point is the best path for some budgets, so non-convex parts and jumps come
 The work here is in choosing the budgets.
 """
 
-from collections.abc import Iterable
-from itertools import chain, islice, pairwise
+from collections.abc import Callable, Iterable
+from itertools import chain, count, islice, pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +17,7 @@ from budgetsolve.paths.path import Path
 from budgetsolve.paths.planner import Planner
 from budgetsolve.paths.pricing import Goal, Priced
 from budgetsolve.paths.seeds import alike
+from budgetsolve.progress import Report
 
 if TYPE_CHECKING:
     from budgetsolve.solvers.solution import Solution
@@ -32,8 +33,9 @@ _PLASTIC = 1.324717957244746  # its powers spread points evenly over a square, h
 class _Front:
     """The paths found so far that no other beats, and the budgets that were tried."""
 
-    def __init__(self, planner: Planner, held: np.ndarray, crew: Crew) -> None:
-        self.planner, self.held, self._crew = planner, held, crew
+    def __init__(self, planner: Planner, held: np.ndarray, crew: Crew, tick: Callable[[], None]) -> None:
+        """`tick` is called after each polish, from any thread."""
+        self.planner, self.held, self._crew, self._tick = planner, held, crew, tick
         self.free = np.flatnonzero(held == np.inf)
         self.paths: list[Priced] = []  # by rising first free budget
         self.tried: list[tuple[np.ndarray, np.ndarray]] = []  # free budgets, and what was spent of them
@@ -59,7 +61,13 @@ class _Front:
 
     def polish(self, trials: Iterable[tuple[np.ndarray, Route | None]]) -> list[Priced]:
         """The best path for each pair of budgets and a route to start from."""
-        return self._crew.map(lambda trial: self.planner.closest_from(*trial), trials)
+
+        def best(trial: tuple[np.ndarray, Route | None]) -> Priced:
+            priced = self.planner.closest_from(*trial)
+            self._tick()
+            return priced
+
+        return self._crew.map(best, trials)
 
     def add(self, priced: Priced) -> None:
         fits = Goal.least(self.planner.problem, 0, self.held).fits(priced)
@@ -74,16 +82,23 @@ class _Front:
 
 
 def pareto_front(
-    solution: "Solution", start: np.ndarray, points: int, fixed: dict[str, float], crew: Crew
+    solution: "Solution",
+    start: np.ndarray,
+    points: int,
+    fixed: dict[str, float],
+    crew: Crew,
+    report: Report,
 ) -> list[Path]:
     """Up to `points` paths, ends included, that trade the primary cost against the budgets not fixed."""
-    planner = Planner(solution, start)
-    front = _Front(planner, _held_budgets(planner, fixed), crew)
+    planner, polished = Planner(solution, start), count(1)
+    held = _held_budgets(planner, fixed)
+    front = _Front(planner, held, crew, lambda: report(min(next(polished), points - 1), points))
     low, high = _find_ends(front, crew)
     if len(front.free) == 1:
         _fill_curve(front, float(low[0]), float(high[0]), points)
     elif len(front.free) == 2:
         _fill_surface(front, low, high, points)
+    report(points, points)
     return [planner.path(priced, front.with_free(front.spent(priced))) for priced in front.paths]
 
 
@@ -107,6 +122,10 @@ def _find_ends(front: _Front, crew: Crew) -> tuple[np.ndarray, np.ndarray]:
         frugal = planner.frugal(index, front.held, cheapest)
         low[column] = front.spent(frugal)[column]
         front.add(frugal)
+        if len(low) == 2:  # paths that tie in one budget may differ in the other
+            budgets = front.held.copy()
+            budgets[index] = low[column]
+            front.add(planner.frugal(int(front.free[1 - column]), budgets, frugal))
     # Of the paths that spend the least, these are the ones that cost the least.
     if len(low):
         front.search(np.where(np.eye(len(low), dtype=bool), low, np.inf))

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _DOUBT = 0.05  # a field's estimate is trusted to be within this share of the polished cost
 _ACCURATE = 0.003  # a path this close to the field's estimate is taken to be on the right route
 _FRONT_GRAIN = 4e-5  # on a steep part of a front, this share of a budget does not show
+_LEEWAYS = np.array([[1], [1.003], [1.01], [1.03], [1.1]])
 
 
 class Planner:
@@ -83,15 +84,17 @@ class Planner:
             raise over_budget(self.problem, budgets, self.least_budgets(), self.spent(best))
         above = np.flatnonzero((budgets > self.maxima * (1 + 1e-9)) & (budgets < np.inf))
         if len(above) and not goal.fits(self.optimum(0)):
-            index = int(above[0])
-            raise above_maximum(self.problem, index, budgets[index], self.spent(self.optimum(0))[index])
+            raise above_maximum(self.problem, int(above[0]), budgets, self.spent(self.optimum(0)))
         return best
 
     def path(self, priced: Priced, budgets: np.ndarray) -> Path:
         """A route that fits the budgets, as the user gets it."""
         value = self._estimates[0, 0]
         if (budgets <= self.maxima).any():
-            value = self.estimate(budgets[None])[0]
+            # The path shows that the budgets do, even if they are a little short for the field.
+            least = self._estimates.diagonal()[self._budgeted]
+            values = self.estimate(np.maximum(budgets, least) * _LEEWAYS)
+            value = values[np.isfinite(values).argmax()]
         # A cost can exceed its budget only by rounding.
         costs = np.minimum(priced.costs, Goal.least(self.problem, 0, budgets).limits)
         return to_path(self.problem, priced.route, priced.times, costs, value)
@@ -125,6 +128,8 @@ class Planner:
         contest.enter(by_way_of(self.problem, self.start, points, trace))
         if slack:
             contest.enter([self.optimum(0).route])
+        elif contest.best is not None:  # the field may overstate what the unconstrained optimum takes
+            contest.challenge(self.optimum(0))
         self._try_nearby(contest, budgets)
         if not contest.fits and len(budgets) > 1 and (budgets >= self.least_budgets()).all():
             # No one path is the most frugal in several budgets, so look further before refusing.

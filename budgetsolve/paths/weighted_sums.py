@@ -14,6 +14,7 @@ from budgetsolve.paths.path import Path, to_path
 from budgetsolve.paths.planner import Planner
 from budgetsolve.paths.polish import polish
 from budgetsolve.paths.pricing import Goal, Priced
+from budgetsolve.progress import Report
 from budgetsolve.solvers.solution import Solution
 from budgetsolve.solvers.stages import discretise
 from budgetsolve.solvers.static import tie_breaking_weights, weighted_field
@@ -31,7 +32,9 @@ def simplex_mesh(costs: int, count: int) -> np.ndarray:
     return (np.diff(bars, axis=1) - 1) / parts
 
 
-def weighted_sums(solution: Solution, start: np.ndarray, count: int, crew: Crew) -> list[Path]:
+def weighted_sums(
+    solution: Solution, start: np.ndarray, count: int, crew: Crew, report: Report
+) -> list[Path]:
     """The distinct paths from a local start that `count` weightings find, by rising first budget."""
     problem, planner = solution.problem, Planner(solution, start)
     traded = 1 + len(problem.budgets)
@@ -42,13 +45,15 @@ def weighted_sums(solution: Solution, start: np.ndarray, count: int, crew: Crew)
     mixtures = [shares for shares in simplex_mesh(traded, count) if shares.max() < 1]
     if mixtures:
         steps = discretise(problem, crew)
-    for shares in mixtures:
+    for done, shares in enumerate(mixtures):
+        report(done, len(mixtures))
         weights = np.zeros(len(problem.costs))
         weights[:traded] = shares / np.where(ranges > 0, ranges, 1.0)
         field = weighted_field(problem, steps, weights, crew)
         route = solution.trace_weighted(planner.start, tie_breaking_weights(steps, weights), field)
         if route is not None:
             found.append(polish(problem, route, Goal(weights, np.full(len(weights), np.inf))))
+    report(len(mixtures), len(mixtures))
     front = _undominated([priced for priced in found if priced.legal], traded)
     return [to_path(problem, best.route, best.times, best.costs, best.costs[0]) for best in front]
 

@@ -18,6 +18,7 @@ from budgetsolve.plots.style import FIELD_COLOURS, INK, SOLID, amounts, path_col
 from budgetsolve.results.result import Result
 
 _BUDGET_ROWS = 200  # in the picture of a line against its budget
+_MOST_OBLONG = 8
 
 
 def paint(axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, label: str) -> list[Artist]:
@@ -31,13 +32,18 @@ def paint(axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, label: s
         if high > low:
             levels = MaxNLocator(16).tick_values(low, high)
             axes.contour(x, y, shown, levels, colors=INK, linewidths=0.4, alpha=0.3, linestyles="solid")
-        _add_scale(axes, mesh, label)
+        _add_scale(axes, mesh, label, clipped=values[finite].max() > high + 0.05 * (high - low))
     return [] if finite.all() else [Patch(facecolor="white", edgecolor="0.6", label="out of reach")]
 
 
-def _add_scale(axes: Axes, colours: ScalarMappable, label: str) -> None:
+def _add_scale(axes: Axes, colours: ScalarMappable, label: str, clipped: bool) -> None:
     # An inset keeps the height of a map whose aspect is fixed.
-    axes.figure.colorbar(colours, cax=axes.inset_axes((1.03, 0, 0.03, 1)), label=label)
+    axes.figure.colorbar(
+        colours,
+        cax=axes.inset_axes((1.03, 0, 0.03, 1)),
+        label=label,
+        extend="max" if clipped else "neither",
+    )
 
 
 def draw_map(
@@ -58,6 +64,9 @@ def draw_map(
     keys += scenery.draw_targets(axes, plane)
     lines = [_draw_path(axes, path.points[:, :2], path, index) for index, path in enumerate(paths)]
     axes.set(xlim=plane.x[[0, -1]], ylim=plane.y[[0, -1]], aspect=plane.aspect)
+    # A long corridor is stretched, or nothing in it could be seen.
+    if not 1 / _MOST_OBLONG < (shape := np.ptp(plane.y) * plane.aspect / np.ptp(plane.x)) < _MOST_OBLONG:
+        axes.set(aspect="auto", box_aspect=3 if shape > 1 else 1 / 3)
     _label_axes(axes, plane.result)
     return lines + keys
 

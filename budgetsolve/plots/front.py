@@ -1,7 +1,7 @@
 """The panel that shows the trade-off from one start."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +12,7 @@ from budgetsolve.plots.style import INK, limits_text, path_colour
 from budgetsolve.results.result import Result
 
 _SAMPLES = {1: 600, 2: 120}  # of the field along each free budget, by how many are free
+_MOST_OVERHANG = 2
 _ESTIMATE = "#5aa9c9"
 
 
@@ -41,6 +42,9 @@ def draw_front(axes: Axes, result: Result, front: Front, chosen: Sequence[Path])
         names = [free[0], primary]
         axes.plot(levels[0], np.ma.masked_invalid(values), color=_ESTIMATE, label="the field's estimate")
         axes.grid(alpha=0.25)
+        # The unconstrained optimum may take so much more than the max that it would squash the rest.
+        farthest = levels[0][-1] + _MOST_OVERHANG * np.ptp(levels[0])
+        front = replace(front, paths=[path for path in front.paths if path.costs[free[0]] <= farthest])
         axes.spines[["top", "right"]].set_visible(False)
     else:
         names = free

@@ -106,7 +106,8 @@ def draw_obstacles(axes: Axes, plane: Plane) -> None:
     blocked = plane.cut(plane.result.field("obstacles"))
     edges = plane.result.arrays.get("solid_edges", np.empty((0, 4)))
     if blocked.any():
-        axes.contourf(plane.x, plane.y, blocked, [0.9, 2], colors=[SOLID], zorder=5)
+        level = 0.9 if len(edges) else 0.5  # the nodes' outline must stay within an exact one
+        axes.contourf(plane.x, plane.y, blocked, [level, 2], colors=[SOLID], zorder=5)
     if len(edges):
         solid = shapely.build_area(shapely.multilinestrings(np.reshape(edges, (-1, 2, 2))))
         if not solid.is_empty:
@@ -144,6 +145,6 @@ def draw_targets(axes: Axes, plane: Plane) -> list[Artist]:
             rings = [np.column_stack([plane.x[[0, -1, -1, 0, 0]], plane.y[[0, 0, -1, -1, 0]]])]
         for ring in rings:
             (keys["region"],) = axes.plot(
-                *np.transpose(ring), color="gold", lw=3, zorder=6, label="target"
+                *np.transpose(ring), color="gold", lw=3, zorder=6, label="target region"
             )
     return list(keys.values())

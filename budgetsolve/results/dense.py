@@ -9,6 +9,7 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
+from budgetsolve.progress import Report
 from budgetsolve.results.disk import raw_bytes
 
 BLOCK_VALUES = 2**22
@@ -48,7 +49,7 @@ def write_blocks(
     budgets: tuple[int, ...],
     shape: tuple[int, ...],
     compute: Callable[[slice], np.ndarray],
-    report: Callable[[int, int], None],
+    report: Report,
 ) -> h5py.Dataset:
     """Store `compute(nodes)`, of shape (budgets..., nodes), for all nodes.
 

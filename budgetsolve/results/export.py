@@ -76,18 +76,24 @@ def write_xdmf(result: Result, path: Path, budget: BudgetLike = None) -> Path:
             series = SubElement(
                 domain, "Grid", Name="w", GridType="Collection", CollectionType="Temporal"
             )
-            for index, amount in enumerate(amounts):
-                values = file.create_dataset(f"w_{index}", data=_finite(result.slice(slices[index])))
-                SubElement(_mesh(series, data.name, axes, values), "Time", Value=repr(float(amount)))
+            for index, layer in enumerate(_slices(result, slices)):
+                values = file.create_dataset(f"w_{index}", data=layer)
+                SubElement(_mesh(series, data.name, axes, values), "Time", Value=str(amounts[index]))
         else:
             values = file.create_dataset("w", [len(axis) for axis in axes[::-1]], np.float32)
-            for index, budgets in enumerate(slices):
-                values[_slot(grid, index)] = _finite(result.slice(budgets or None))
+            for index, layer in enumerate(_slices(result, slices)):
+                values[_slot(grid, index)] = layer
             _mesh(domain, data.name, axes, values)
     ElementTree.indent(root)
     with _whole(path) as draft:
         ElementTree.ElementTree(root).write(draft, encoding="utf-8", xml_declaration=True)
     return data
+
+
+def _slices(result: Result, rows: list[dict[str, float]]) -> Iterator[np.ndarray]:
+    for done, budgets in enumerate(rows, start=1):
+        yield _finite(result.slice(budgets or None))
+        result.progress.step("exporting", done, len(rows))
 
 
 def _held(result: Result, budget: BudgetLike) -> dict[str, float]:

@@ -44,6 +44,10 @@ class ResultFile:
                 ours = str(self.root.attrs.get("program")) == PROGRAM
             except _DAMAGE:
                 ours = False
+            if not ours and path.suffix.lower() in (".yaml", ".yml"):
+                raise InputError(
+                    f"{path} is not a budgetsolve result; `run` solves it into {path.stem}.h5"
+                )
             if not ours:
                 raise InputError(f"{path} is not a budgetsolve result, or is damaged")
             # HDF5 must let go of a Python file before the interpreter shuts down.

@@ -1,7 +1,7 @@
 """Questions to a solved problem, in the user's coordinates and with budgets as the user writes them."""
 
 import math
-from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +11,7 @@ from budgetsolve.errors import InputError
 from budgetsolve.model.grid import Grid
 from budgetsolve.model.sampling import is_free
 from budgetsolve.paths.refusals import above_maximum, check_start
+from budgetsolve.progress import Progress
 from budgetsolve.results.budgets import BudgetLike, read_budget
 
 if TYPE_CHECKING:
@@ -27,12 +28,12 @@ class Queries:
     "name=amount,name=amount", or a mapping from names to amounts. One not named is held at its max.
     """
 
-    def __init__(self, solution: "Solution", crew: "Crew", warn: Callable[[str], None]) -> None:
+    def __init__(self, solution: "Solution", crew: "Crew", progress: Progress) -> None:
         self.solution = solution
         self.problem = solution.problem
         self.grid = solution.problem.grid
         self.crew = crew
-        self._warn = warn
+        self.progress = progress
         self._names = [budget.name for budget in self.problem.budgets]
         self._maxima = np.array([budget.maximum for budget in self.problem.budgets], float)
         self._last_planner: Planner | None = None
@@ -49,18 +50,28 @@ class Queries:
         """The least of each budget that would do if the others were unlimited."""
         return dict(zip(self._names, self._planner(start).least_budgets().tolist(), strict=True))
 
-    def named_budgets(self, start: ArrayLike | None, budget: BudgetLike) -> dict[str, float]:
-        """The budgets that are given, as numbers. Only a multiple needs the start."""
+    def named_budgets(
+        self, start: ArrayLike | None, budget: BudgetLike, traced: bool = True
+    ) -> dict[str, float]:
+        """The budgets that are given, as numbers.
+
+        Only a multiple needs the start. It is of a path's least if `traced`, or else of the field's.
+        """
         named = {}
         for name, (number, relative) in read_budget(budget, self._names).items():
             cost = self.problem.costs.index(name)
-            unit = float(self._planner(start).optimum(cost).costs[cost]) if relative else 1.0
-            named[name] = number * unit
+            if relative and traced:
+                number *= float(self._planner(start).optimum(cost).costs[cost])
+            elif relative and number:
+                number *= float(self.solution.static_costs(self.local_start(start))[cost, cost])
+            named[name] = number
         return named
 
-    def budgets_at(self, start: ArrayLike | None, budget: BudgetLike) -> dict[str, float]:
+    def budgets_at(
+        self, start: ArrayLike | None, budget: BudgetLike, traced: bool = True
+    ) -> dict[str, float]:
         """Every budget, as a number."""
-        named = self.named_budgets(start, budget)
+        named = self.named_budgets(start, budget, traced)
         defaults = self._maxima.tolist() if named else [math.inf] * len(self._names)
         return dict(zip(self._names, defaults, strict=True)) | named
 
@@ -74,14 +85,16 @@ class Queries:
         """Up to `points` paths that trade the primary cost against the budgets that are not fixed."""
         from budgetsolve.paths.front import pareto_front
 
-        held = self.named_budgets(start, fixed)
-        front = pareto_front(self.solution, self.local_start(start), points, held, self.crew)
+        held, report = self.named_budgets(start, fixed), partial(self.progress.step, "the front")
+        front = pareto_front(
+            self.solution, self.local_start(start), _count(points), held, self.crew, report
+        )
         for name, maximum in zip(self._names, self._maxima, strict=True):
             most = max((path.costs[name] for path in front), default=0.0)
             if name not in held and most > 1.01 * maximum:
-                self._warn(
+                self.progress.warn(
                     f"the front between {name} {maximum:.6g}, the max that was solved for, and "
-                    f"{most:.6g} is left out. Solve again with --set budgets.{name}.max=auto"
+                    f"{most:.6g} is left out. To see more of it, raise budgets.{name}.max"
                 )
         return front
 
@@ -89,11 +102,13 @@ class Queries:
         """The paths that are best for `points` weighted sums of the costs: the front's convex parts."""
         from budgetsolve.paths.weighted_sums import weighted_sums
 
-        return weighted_sums(self.solution, self.local_start(start), points, self.crew)
+        report = partial(self.progress.step, "weighted sums")
+        return weighted_sums(self.solution, self.local_start(start), _count(points), self.crew, report)
 
     def value(self, start: ArrayLike, budget: BudgetLike = None) -> float:
         """The field's estimate of the least primary cost; inf where no path fits the budget."""
-        return float(self._values(self.local_start(start)[None], self._limits(start, budget)[None])[0])
+        limits = self._limits(start, budget, traced=False)
+        return float(self._values(self.local_start(start)[None], limits[None])[0])
 
     def values(self, points: ArrayLike, budgets: ArrayLike = ()) -> np.ndarray:
         """`value` for rows of points and of budgets; NaN outside the domain and in obstacles."""
@@ -109,7 +124,7 @@ class Queries:
         values[blocked] = np.nan
         for rows, where in ((~within, "outside the domain"), (blocked, "inside an obstacle")):
             if rows.any():
-                self._warn(
+                self.progress.warn(
                     f"no value for {rows.sum()} of {len(rows)} starts, which are {where}; "
                     f"the first is number {rows.argmax() + 1}"
                 )
@@ -120,6 +135,8 @@ class Queries:
         limits = self._limits(None, budget)
         if np.isinf(limits).all():
             return self.solution.static["along"][0, 0, : self.grid.size].reshape(self.grid.shape).copy()
+        if (limits <= self._maxima).all():
+            return self.solution.at_nodes(limits).reshape(self.grid.shape)
         nodes = self.grid.node_points(np.arange(self.grid.size))
         return self._values(nodes, np.tile(limits, (len(nodes), 1))).reshape(self.grid.shape)
 
@@ -132,8 +149,8 @@ class Queries:
             planner = self._last_planner = Planner(self.solution, local)
         return planner
 
-    def _limits(self, start: ArrayLike | None, budget: BudgetLike) -> np.ndarray:
-        return np.array(list(self.budgets_at(start, budget).values()), float)
+    def _limits(self, start: ArrayLike | None, budget: BudgetLike, traced: bool = True) -> np.ndarray:
+        return np.array(list(self.budgets_at(start, budget, traced).values()), float)
 
     def _budget_rows(self, budgets: ArrayLike, count: int) -> np.ndarray:
         given = _numbers(budgets, "the budgets")
@@ -166,9 +183,14 @@ class Queries:
         if misfits.any():
             asked = np.where(misfits[:, None], budgets, 0.0)
             row, index = divmod(int((asked / self._maxima).argmax()), len(self._names))
-            enough = budgets[row, index] if budgets[row, index] < np.inf else spent[row, index]
-            raise above_maximum(self.problem, index, enough, spent[row, index])
+            raise above_maximum(self.problem, index, budgets[row], spent[row])
         return optimum[:, 0]
+
+
+def _count(points: int) -> int:
+    if not points >= 1:
+        raise InputError(f"a front has at least one point, not {points}")
+    return points
 
 
 def _numbers(given: ArrayLike, what: str) -> np.ndarray:
@@ -181,7 +203,9 @@ def _numbers(given: ArrayLike, what: str) -> np.ndarray:
 def _to_local(grid: Grid, points: np.ndarray) -> np.ndarray:
     if points.shape[1:] != (grid.ndim,):
         axes = ",".join(grid.axes)
-        raise InputError(f"a start has the coordinates {axes} here, but {points.shape[-1]} were given")
+        raise InputError(
+            f"a start has the coordinates {axes} here; give {grid.ndim}, not {points.shape[-1]}"
+        )
     if not np.isfinite(points).all():
         raise InputError("a start's coordinates must be finite")
     return grid.to_local(points)

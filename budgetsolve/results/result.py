@@ -33,7 +33,7 @@ class Result(Queries):
             progress.warn(
                 f"{file.path} holds an earlier problem: the run to replace it has not finished"
             )
-        super().__init__(Solution(solved.problem, solved.static, solved.layers), crew, progress.warn)
+        super().__init__(Solution(solved.problem, solved.static, solved.layers), crew, progress)
         self.path = file.path
         self.reused = False  # whether `solve` found it up to date
         self._file = file

@@ -96,6 +96,14 @@ class Solution:
         crew.split(look_ahead, len(awkward), _QUERIES_A_TASK)
         return values
 
+    def at_nodes(self, budgets: np.ndarray) -> np.ndarray:
+        """w at every node for one row of budgets; inf where they do not do."""
+        assert self.field is not None
+        nodes = np.arange(self.problem.grid.size, dtype=np.int32)
+        places = Places(self.problem.grid.node_points(nodes), nodes)
+        values, shortfalls = self.field.lookup(places, np.tile(budgets, (len(nodes), 1)))
+        return np.where(shortfalls == 0, values, np.inf)
+
     def static_costs(self, starts: np.ndarray) -> np.ndarray:
         """Estimates of every cost along every cost's best path: (starts..., cost minimised, cost)."""
         points, costs = self._snapped(starts.reshape(-1, 3)), len(self.problem.costs)

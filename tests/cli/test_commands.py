@@ -108,6 +108,17 @@ def test_pareto_starts_from_the_first_trajectory(typed, result, method):
     assert [point["points"][0] for point in front] == [[0.3, 0.5]] * 2
 
 
+def test_only_a_long_front_shows_its_progress(typed, result, monkeypatch):
+    for patience, shown in ((1000, False), (0, True)):
+        monkeypatch.setattr("budgetsolve.cli.progress._SECONDS_OF_SILENCE", patience)
+        assert ("the front: " in typed("pareto", result).err) == shown
+
+
+def test_a_domain_round_the_globe_says_that_it_does_not_wrap(typed, write_problem):
+    globe = write_problem(domain={"lon": [-180, 180], "lat": [-60, 60]})
+    assert "no path crosses longitude -180" in typed("validate", globe).err
+
+
 def test_the_formats_of_a_front_agree(typed, result):
     prices = [float(row["price"]) for row in rows(typed("pareto", result, "--format=csv").out)]
     long = rows(typed("pareto", result, "--paths", "--format=csv").out)

@@ -185,6 +185,37 @@ def test_a_chequerboard_is_crossed_by_its_cheap_squares(solved):
     assert path.costs["price"] == pytest.approx(0.6 + 2 * math.hypot(0.1, 0.1), rel=2e-3)
 
 
+def test_an_unconstrained_optimum_that_fits_is_found_though_the_field_misses_it(solved):
+    speed = "where((floor(8 * x) + floor(8 * y)) % 2, 1, 100)"
+    board = solved(speed=speed, targets=TARGET, budgets=ROOMY, grid={"nodes": [41, 41]})
+    assert board.result.trajectory(START, 0.84).costs["price"] == pytest.approx(0.008, rel=1e-4)
+
+
+def test_the_least_budget_has_a_value(solved):
+    disc = {"circle": {"center": [0.5, 0.48], "radius": 0.1}}
+    result = solved(obstacles=[disc], targets=TARGET, budgets=ROOMY).result
+    path = result.trajectory(START, "1x")
+    assert [path.value, result.value(START, "1x")] == pytest.approx([path.costs["price"]] * 2, rel=0.01)
+
+
+def test_a_surface_ends_where_one_budget_is_least_and_then_the_other(solved):
+    costs = {
+        "price": {"per_length": 1},
+        "noise": {"per_length": "where(y > 0.6, 5, 0)"},
+        "toll": {"per_length": "where(y < 0.4, 5, 0)"},
+    }
+    budgets = {name: {"max": 3, "nodes": 9} for name in ("noise", "toll")}
+    result = solved(
+        costs=costs, budgets=budgets, obstacles=[box(0.4, 0.6, 0.3, 0.7)], targets=TARGET
+    ).result
+    front = result.pareto(START, 6)
+    for free, other in (("noise", "toll"), ("toll", "noise")):
+        least = min(path.costs[other] for path in front if path.costs[free] == 0)
+        assert least == pytest.approx(2, rel=1e-3)
+    with pytest.raises(InputError, match=r"toll budget 9 is above .* of noise"):
+        result.value((0.1, 0.55), {"noise": 0, "toll": 9})
+
+
 @pytest.mark.parametrize(
     ("scale", "origin", "nodes"),
     [(1, 0, [45, 17]), (1e-3, 0, [21, 21]), (1e5, 0, [21, 21]), (100, 5e6, [21, 21])],

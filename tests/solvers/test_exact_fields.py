@@ -29,10 +29,13 @@ def quickest(nodes, target, **keys):
     } | keys
 
 
-@pytest.mark.parametrize(("case", "slope", "finest"), [(CATENARY, 1.0, 5e-4), (TOLL_DISC, 0.7, 6e-3)])
-def test_the_error_falls_with_the_grid(solved, case, slope, finest):
-    queries, sizes = case.queries(starts=12), [26, 51, 101]
-    errors = []
+# On coarser grids than these, errors of both signs cancel around the disc.
+@pytest.mark.parametrize(
+    ("case", "sizes", "slope", "finest"),
+    [(CATENARY, [26, 51, 101], 1.0, 5e-4), (TOLL_DISC, [51, 101, 201], 1.0, 2e-3)],
+)
+def test_the_error_falls_with_the_grid(solved, case, sizes, slope, finest):
+    queries, errors = case.queries(starts=12), []
     for nodes in sizes:
         field = solved(case.problem(nodes, nodes, levels=nodes // 2))
         errors.append(queries.errors(field.values(queries.starts, queries.budgets)).mean())
