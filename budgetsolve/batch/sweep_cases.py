@@ -11,6 +11,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from budgetsolve.config.overrides import Varied
 from budgetsolve.errors import BudgetsolveError, InputError, StoppedError
 from budgetsolve.progress import Progress
 from budgetsolve.results.disk import write_whole
@@ -99,7 +100,7 @@ def plan_cases(
     cases = []
     for number, combination in enumerate(itertools.product(*variations.values())):
         values = dict(zip(variations, combination, strict=True))
-        own = [f"{key}={value}" for key, value in values.items()]
+        own = [Varied(f"{key}={value}") for key, value in values.items()]
         readable = "_".join(f"{key.rpartition('.')[2]}={value}" for key, value in sorted(values.items()))
         stem = re.sub(r"[^\w.=+-]+", "-", readable, flags=re.ASCII).strip("-.=+")[:80]
         output = folder.absolute() / f"{stem}_{_digest(sorted(own))[:10]}.h5"

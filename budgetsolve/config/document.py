@@ -80,7 +80,8 @@ class Node:
         if at_key or node.value is None or isinstance(node.value, dict | list):
             node, offset = label, None
         index = node.start if offset is None else node._index_of(offset)
-        return node.source.error(index, f"{dotted(key)}: {message}" if key else message)
+        named = not node.source.numbered and node.source.name.endswith(f" {dotted(key)}")
+        return node.source.error(index, f"{dotted(key)}: {message}" if key and not named else message)
 
     def _index_of(self, offset: int) -> int:
         """Where a character of a scalar was written, past quotes and folded lines."""

@@ -12,14 +12,19 @@ from budgetsolve.errors import InputError
 _RIVALS = {("grid", "nodes"): "spacing", ("grid", "spacing"): "nodes"}
 
 
+class Varied(str):
+    """An override that a sweep made, so that its errors name the option that was typed."""
+
+
 def apply_override(root: Node, override: str) -> Node:
     """The document with one dotted key set. A number in the key counts a list's items from 0."""
+    option = "--vary" if isinstance(override, Varied) else "--set"
     key, equals, text = override.partition("=")
     parts = tuple(part.strip() for part in unicodedata.normalize("NFC", key).split("."))
     if not equals or not all(parts) or len(parts) > limits.NESTING:
-        raise InputError(f"--set takes KEY=VALUE, such as grid.nodes=[101,101], not {quoted(override)}")
-    value = parse(Source(f"--set {printable(key)}", text, numbered=False))
-    return _with(root, parts, 0, value, Source("--set", override, numbered=False))
+        raise InputError(f"{option} takes KEY=VALUE, such as grid.nodes=[101,101], not {quoted(override)}")
+    value = parse(Source(f"{option} {printable(key)}", text, numbered=False))
+    return _with(root, parts, 0, value, Source(option, override, numbered=False))
 
 
 def _with(node: Node, parts: tuple[str, ...], depth: int, value: Node, source: Source) -> Node:

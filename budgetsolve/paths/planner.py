@@ -1,5 +1,6 @@
 """The best path from a start: the field proposes routes, the polish perfects them, true costs decide."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from budgetsolve.compiled.crew import Crew
+from budgetsolve.errors import InfeasibleError
 from budgetsolve.model.problem import Route
 from budgetsolve.paths.path import Path, to_path
 from budgetsolve.paths.polish import polish, squeeze
@@ -54,6 +56,9 @@ class Planner:
         contest.enter(by_way_of(problem, start, points, trace))
         if contest.best is None:
             raise unreachable(problem, start)
+        if cost:  # two routes may tie within the grid's error, and the other field may know the better
+            with suppress(InfeasibleError):
+                contest.challenge(self.optimum(0))
         return contest.best
 
     def spent(self, priced: Priced) -> np.ndarray:
@@ -84,7 +89,8 @@ class Planner:
             raise over_budget(self.problem, budgets, self.least_budgets(), self.spent(best))
         above = np.flatnonzero((budgets > self.maxima * (1 + 1e-9)) & (budgets < np.inf))
         if len(above) and not goal.fits(self.optimum(0)):
-            raise above_maximum(self.problem, int(above[0]), budgets, self.spent(self.optimum(0)))
+            spent = self.spent(self.optimum(0))
+            raise above_maximum(self.problem, self.start, int(above[0]), budgets, spent)
         return best
 
     def path(self, priced: Priced, budgets: np.ndarray) -> Path:

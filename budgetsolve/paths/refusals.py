@@ -78,13 +78,15 @@ def over_budget(
     return InfeasibleError(message)
 
 
-def above_maximum(problem: Problem, index: int, budgets: np.ndarray, spent: np.ndarray) -> InputError:
+def above_maximum(
+    problem: Problem, start: np.ndarray, index: int, budgets: np.ndarray, spent: np.ndarray
+) -> InputError:
     """Budget `index` is above its max, and the unconstrained optimum, at `spent`, does not fit."""
     budget, short = problem.budgets[index], int((spent > budgets).argmax())
     enough = budgets[index] if budgets[index] < np.inf else spent[index]
     return InputError(
         f"the {budget.name} budget {budgets[index]:.10g} is above the max that was solved for, "
-        f"{budget.maximum:.10g}, and the unconstrained optimum does not fit the budgets (it takes "
-        f"{_enough(spent[short])} of {problem.budgets[short].name}). "
+        f"{budget.maximum:.10g}, and the unconstrained optimum from {_place(problem, start)} does not "
+        f"fit the budgets (it takes {_enough(spent[short])} of {problem.budgets[short].name}). "
         f"Solve again with --set budgets.{budget.name}.max={_enough(enough)}"
     )

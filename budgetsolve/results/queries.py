@@ -183,7 +183,7 @@ class Queries:
         if misfits.any():
             asked = np.where(misfits[:, None], budgets, 0.0)
             row, index = divmod(int((asked / self._maxima).argmax()), len(self._names))
-            raise above_maximum(self.problem, index, budgets[row], spent[row])
+            raise above_maximum(self.problem, points[row], index, budgets[row], spent[row])
         return optimum[:, 0]
 
 
