@@ -3,6 +3,7 @@
 import os
 import platform
 import tempfile
+import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import click
 
 from benchmarks import accuracy, scaling, throughput, two_budgets
 from benchmarks.curves import draw_curves
-from benchmarks.measure import THREADS, Bench, Finding, processor
+from benchmarks.measure import THREADS, Bench, Finding, processor, stolen_seconds
 from budgetsolve import BudgetsolveError
 
 BENCHMARKS: dict[str, Callable[[Bench], Iterable[Finding]]] = {
@@ -32,12 +33,17 @@ BENCHMARKS: dict[str, Callable[[Bench], Iterable[Finding]]] = {
     "compiling": scaling.compiling,
 }
 NAMES = (*BENCHMARKS, "curves")
+_DISTURBED = 0.03
 _VERDICTS = {True: "yes", False: "**no**", None: ""}
 
 
 def _findings(bench: Bench, name: str) -> Iterator[Finding]:
+    began, stolen = time.perf_counter(), stolen_seconds()
     try:
-        yield from BENCHMARKS[name](bench)
+        for finding in BENCHMARKS[name](bench):
+            lost = (stolen_seconds() - stolen) / (time.perf_counter() - began) / THREADS
+            remark = f". The host took {lost:.0%} of the cores' time" if lost > _DISTURBED else ""
+            yield finding._replace(details=finding.details + remark)
     except BudgetsolveError as error:  # too little memory or disk for one must not lose the rest
         yield Finding(name, "", "failed", False, " ".join(str(error).split()))
 

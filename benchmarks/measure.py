@@ -170,6 +170,12 @@ def memory_of_run(bench: Bench, name: str, problem: dict[str, Any], gigabytes: f
     return at_most(what, run.memory / 1e9, gigabytes, " GB", details)
 
 
+def stolen_seconds() -> float:
+    """How long, so far, a virtual machine's host has kept its cores from it."""
+    times = Path("/proc/stat")
+    return int(times.read_text().split()[8]) / os.sysconf("SC_CLK_TCK") if times.exists() else 0.0
+
+
 def processor() -> dict[str, str]:
     """What Linux says of the first core; nothing elsewhere."""
     facts = Path("/proc/cpuinfo")

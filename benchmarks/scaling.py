@@ -116,11 +116,17 @@ def _solve_without_saving(problem: dict[str, Any]) -> float:
 
 def checkpoints(bench: Bench) -> Iterator[Finding]:
     """Against the same stages with nothing saved, so the writing thread's share of the cores counts."""
-    problem = _problem(bench, TOLL_DISC, 1201) | {"output": {"dense": False}}
-    with bench.solve(problem) as result:
-        saving = sum(result.seconds[stage] for stage in ("static", "march", "checkpoint"))
-    bare = _solve_without_saving(problem)
-    details = f"toll_disc at {grid_text(problem)}: {saving:.3g} s with them and {bare:.3g} s without"
+    problem = _problem(bench, TOLL_DISC, 1601) | {"output": {"dense": False}}
+    turns = []
+    for _ in range(bench.size(3, 1)):  # in turns, so that a slow spell of the machine falls on both
+        with bench.solve(problem) as result:
+            saving = sum(result.seconds[stage] for stage in ("static", "march", "checkpoint"))
+            turns.append((saving, _solve_without_saving(problem), result.seconds["checkpoint"]))
+    saving, bare, waiting = map(statistics.median, zip(*turns, strict=True))
+    details = (
+        f"toll_disc at {grid_text(problem)}: {saving:.3g} s with them, of which the march waits "
+        f"{waiting:.2g} s for them, and {bare:.3g} s without"
+    )
     yield at_most("The time that checkpoints add", 100 * (saving / bare - 1), 10, "%", details)
 
 

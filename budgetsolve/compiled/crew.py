@@ -49,4 +49,9 @@ class Crew:
 
     def split(self, work: Callable[[int, int], Outcome], count: int, chunk: int) -> list[Outcome]:
         """Call `work(start, stop)` on ranges of at most `chunk` items that cover `count`."""
+        if 0 < count <= chunk:  # a chunk is short work, and waking a thread can take longer
+            self.check()
+            outcome = work(0, count)
+            self.check()
+            return [outcome]
         return self.map(lambda start: work(start, min(start + chunk, count)), range(0, count, chunk))

@@ -22,7 +22,9 @@ def apply_override(root: Node, override: str) -> Node:
     key, equals, text = override.partition("=")
     parts = tuple(part.strip() for part in unicodedata.normalize("NFC", key).split("."))
     if not equals or not all(parts) or len(parts) > limits.NESTING:
-        raise InputError(f"{option} takes KEY=VALUE, such as grid.nodes=[101,101], not {quoted(override)}")
+        raise InputError(
+            f"{option} takes KEY=VALUE, such as grid.nodes=[101,101], not {quoted(override)}"
+        )
     value = parse(Source(f"{option} {printable(key)}", text, numbered=False))
     return _with(root, parts, 0, value, Source(option, override, numbered=False))
 

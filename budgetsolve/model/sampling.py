@@ -1,5 +1,7 @@
 """The medium read at many points or along many segments, from Python. Points are local."""
 
+from functools import cache
+
 import numpy as np
 
 from budgetsolve.compiled.jit import kernel
@@ -111,6 +113,7 @@ def exits_at(medium: Medium, points: np.ndarray) -> np.ndarray:
     return registers_at(medium, points, exits.ravel()).reshape(len(points), *exits.shape)
 
 
+@cache
 def _compass(ndim: int) -> np.ndarray:
     """Unit vectors along the axes and the diagonals."""
     signs = np.stack(np.meshgrid(*[[0, 1, -1]] * ndim, *[[0]] * (3 - ndim)), axis=-1).reshape(-1, 3)[1:]

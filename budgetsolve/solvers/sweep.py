@@ -2,7 +2,8 @@
 
 The order is cut into *bands* thinner than a cell. All vertices of a band are updated from the same
 old values, and only then are the new values committed. Threads draw *tickets* for parts of either
-job, and a ticket waits until the jobs before its own are done.
+job, once the jobs before it are done. A waiting thread holds no ticket, so on a busy machine the
+others go on without it.
 
 No order suits every path, so sweeps repeat, over those vertices near which something has changed.
 """
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budgetsolve.compiled.atomics import give_way, increment, read
+from budgetsolve.compiled.atomics import claim, give_way, increment, read
 from budgetsolve.compiled.crew import Crew
 from budgetsolve.compiled.jit import inline, inner, kernel
 from budgetsolve.solvers.stencil import Stencil, corner
@@ -123,16 +124,16 @@ def draw(counters: np.ndarray, tickets: np.ndarray, halt: np.ndarray, finished: 
     """Hand in the `finished` ticket, if not -1, and wait for another. -1 when there is none."""
     if finished >= 0:
         increment(counters, _FINISHED)
-    ticket = increment(counters, _DRAWN)
-    if ticket >= len(tickets):
-        return -1
     waited = 0
     while read(halt, 0) == 0:
-        if read(counters, _FINISHED) >= tickets[ticket, AFTER]:
+        ticket = read(counters, _DRAWN)
+        if ticket >= len(tickets):
+            break
+        if read(counters, _FINISHED) < tickets[ticket, AFTER]:
+            waited += 1
+            give_way(waited)
+        elif claim(counters, _DRAWN, ticket):
             return ticket
-        waited += 1
-        if waited > 2000:
-            give_way()
     return -1
 
 

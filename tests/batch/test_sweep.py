@@ -85,7 +85,8 @@ def test_a_failed_case_stops_no_other_and_the_sweep_resumes(source, typed, tmp_p
 
 
 def test_mistakes_are_refused_before_any_case_runs(source, typed, tmp_path):
-    assert "speed" in typed("sweep", source, "--vary", "sped=1,2", status=2).err
+    refusal = typed("sweep", source, "--vary", "sped=1,2", status=2).err
+    assert "--vary" in refusal and "speed" in refusal
     assert "0 to 1" in typed("sweep", source, "--vary", "speed=1,2", "--task=2", status=2).err
     (tmp_path / "trajectories.csv").write_text("mine")
     typed("sweep", source, "--vary", "speed=1,2", "-o", ".", status=2)

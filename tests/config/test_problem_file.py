@@ -250,6 +250,10 @@ def test_a_wrong_override_is_blamed_and_not_the_file(refusal, override, advice):
     assert message.startswith("--set") and advice in message
 
 
+def test_a_wrong_override_names_its_key_once(refusal):
+    assert refusal(CLEAN, "solver.scheme=fast").count("solver.scheme") == 1
+
+
 def test_the_resolved_problem_is_strict_json_and_loads_again(load):
     resolved = load(CLEAN + "speed: .inf\ntrajectories: [{from: [0, 0], budget: 1.5X}]").resolved()
     assert resolved["trajectories"] == [{"from": [0, 0], "budget": "1.5x"}]

@@ -234,3 +234,9 @@ def test_the_answer_follows_the_scale_and_the_origin(solved, sagging, scale, ori
     )
     price = moved.path(placed(*START), length=0.85 * scale).costs["price"]
     assert price / scale == pytest.approx(sagging.path(START, length=0.85).costs["price"], rel=2e-4)
+
+
+def test_a_table_of_queries_names_the_start_whose_budget_is_above_the_max(solved):
+    short = solved(budgets={"length": {"max": 0.5, "nodes": 11}})
+    with pytest.raises(InputError, match=r"from \(0.1, 0.5\) .*takes 0\.9"):
+        short.result.values([(0.9, 0.5), (0.1, 0.5)], [0.6, 0.6])

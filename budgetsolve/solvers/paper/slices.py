@@ -85,8 +85,7 @@ def _wait(strips: Strips, strip: int, stop: int) -> bool:
         if strips.lead == 0 or strip == 0 or read(strips.counters, _LINE * strip) * _BLOCK >= needed:
             return True
         waited += 1
-        if waited > 2000:
-            give_way()
+        give_way(waited)
     return False
 
 
