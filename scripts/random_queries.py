@@ -35,8 +35,8 @@ def run_queries(result, judge: Judge, queries: int = 200, seed: int = 0) -> bool
     for _ in range(queries):
         start, factor = next(starts), random.uniform(1, 1.6)
         try:
-            budget = min(factor * result.least_budgets(start)[limit.name], limit.maximum)
             began = time.perf_counter()
+            budget = min(factor * result.least_budgets(start)[limit.name], limit.maximum)
             path = result.trajectory(start, budget)
             seconds.append(time.perf_counter() - began)
             if 0 < path.value < np.inf:

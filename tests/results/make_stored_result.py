@@ -1,4 +1,4 @@
-"""Write the small result that every later release must open. Run it once for each format version."""
+"""Write the small results that every later release must open. Run it once for each format version."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ import budgetsolve
 from budgetsolve.results.layout import FORMAT_VERSION
 
 # A near exit with a fee, a far one without, and a wall that is not in the way along y = 0.5.
-PROBLEM = {
+EXITS = {
     "domain": {"x": [0, 1], "y": [0, 1]},
     "grid": {"nodes": [11, 11]},
     "obstacles": [{"box": {"x": [0.6, 0.7], "y": [0.7, 0.9]}}],
@@ -17,6 +17,36 @@ PROBLEM = {
     "trajectories": [{"from": [0.3, 0.5], "budget": 0.5}],
 }
 
+# A smooth front, a shadow and a round wall, which use more of what a scheme stores.
+SHADOW = EXITS | {
+    "obstacles": [{"circle": {"center": [0.5, 0.75], "radius": 0.1}}],
+    "observers": {"eye": {"at": [0.5, 1]}},
+    "costs": {
+        "price": {"per_length": "0.1 + 2 * y"},
+        "length": {"per_length": 1},
+        "seen": {"per_time": "where(visible(eye), 2, 1)"},
+    },
+    "targets": [{"point": [0.9, 0.5]}],
+    "trajectories": [{"from": [0.1, 0.5], "budget": {"length": 0.83}}],
+}
+
+PROBLEMS = {
+    "": EXITS,
+    "_two_budgets": SHADOW | {"budgets": EXITS["budgets"] | {"seen": {"max": 2, "nodes": 6}}},
+    "_algorithm1": SHADOW | {"solver": {"scheme": "algorithm1"}},
+    "_throttle": SHADOW
+    | {
+        "controls": {"throttle": [0.3, 1]},
+        "speed": "throttle",
+        "drift": [0.1, 0],
+        "costs": {"fuel": {"per_time": "throttle**3"}, "time": {"per_time": 1}},
+        "minimize": "fuel",
+        "budgets": {"time": {"max": 2, "nodes": 7}},
+        "trajectories": [{"from": [0.1, 0.5], "budget": 1.2}],
+    },
+}
+
 if __name__ == "__main__":
-    output = Path(__file__).parent / "stored" / f"format{FORMAT_VERSION}.h5"
-    budgetsolve.solve(PROBLEM, output, restart=True).close()
+    for suffix, problem in PROBLEMS.items():
+        output = Path(__file__).parent / "stored" / f"format{FORMAT_VERSION}{suffix}.h5"
+        budgetsolve.solve(problem, output, restart=True).close()

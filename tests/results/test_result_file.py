@@ -1,5 +1,6 @@
 """The result file and its queries, on two exits whose answers are known exactly."""
 
+import itertools
 import json
 import math
 import shutil
@@ -199,3 +200,25 @@ def test_a_result_of_format_1_still_answers():
         assert result.trajectory(START, 0.8).costs["price"] == pytest.approx(0.7)
         assert [path.costs["price"] for path in result.pareto()] == pytest.approx([1.8, 0.7])
         assert result.trajectories[0].path.costs["length"] == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("kind", ["two_budgets", "algorithm1", "throttle"])
+def test_a_result_of_format_1_still_means_what_it_did(kind):
+    """Queries read a scheme's private arrays, and must agree with what was written beside them."""
+    path = Path(__file__).parent / "stored" / f"format1_{kind}.h5"
+    with budgetsolve.open_result(path) as result, h5py.File(path) as file:
+        w, names = file["w"][()], [budget.name for budget in result.problem.budgets]
+        rows = itertools.product(*(file[f"budget_{name}"][()] for name in names))
+        read = np.stack([result.slice(dict(zip(names, row, strict=True))) for row in rows]).reshape(
+            w.shape
+        )
+        for later in range(1, len(names)):  # w is written so that it never rises with a later budget
+            read = np.minimum.accumulate(read, axis=later)
+        assert read[w < np.inf] == pytest.approx(w[w < np.inf], rel=1e-4)
+        # Only a query forgives a budget that is short by rounding.
+        assert np.isinf(read[w == np.inf]).mean() > 0.99
+        (stored,) = result.trajectories
+        primary = result.problem.costs[0]
+        again = result.trajectory(stored.start, stored.budget)
+        assert again.costs[primary] == pytest.approx(stored.path.costs[primary], rel=1e-3)
+        assert again.value == pytest.approx(stored.path.value, rel=1e-3)
