@@ -58,6 +58,15 @@ def test_within_twice_the_published_errors(marched, scheme):
     assert errors.missed < 1e-3
 
 
+def test_the_default_is_within_a_tenth_of_the_published_errors(solve_problem):
+    """The largest error lies along the domain's edge, where w bends unlike the unconstrained cost."""
+    with budgetsolve.open_result(solve_problem(**two_exits_problem(161, 21))) as result:
+        errors = errors_of(result.field("w"))
+    assert errors.mean < PUBLISHED_MEAN[2][1] / 10
+    assert errors.worst < PUBLISHED_WORST[2][1] / 10
+    assert errors.missed < 1e-3
+
+
 @every_algorithm
 def test_converges_to_the_catenary(marched, scheme):
     """Slowly: the whole front lies within a few slices, and every step smears it."""

@@ -47,7 +47,8 @@ from budgetsolve.solvers.sweep import (
 # A relative gain below this, over the number of levels, calls for no other sweep; one many times
 # greater calls for a new search.
 _TOLERANCE, _SHAKE = 5e-3, 20
-_MOST_SAG = 0.05  # as a part of a step's cost
+# As parts of a step's cost: the most that u_1 sags, and the most that v_01 does away from a jump.
+_MOST_SAG, _SMOOTH_SAG = 0.05, 0.005
 
 
 class LineSlice(NamedTuple):
@@ -140,7 +141,10 @@ def _update(
                 if reached < now.lowest:
                     continue
                 onward, spent = read_label(labels, foot, excess - waste, reached, share, level)
-                value += onward - sag(lattice, now.primary, minimised, foot)
+                # w bends as u_0 does, or on the least-budget route as v_01 does, which may also jump.
+                frugal = 0 <= spent < now.excess[1]
+                sagged = sag(lattice, now.secondary if frugal else now.primary, minimised, foot)
+                value += onward - (0.0 if frugal and abs(sagged) > _SMOOTH_SAG * value else sagged)
                 if reached == level and settled:
                     settled = not is_stale(now.states, foot)
             if move >= 0:
