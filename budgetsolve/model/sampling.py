@@ -52,7 +52,8 @@ def _read(
 
 def _rows(values: np.ndarray) -> np.ndarray:
     """One array type, so that a kernel is compiled once."""
-    return np.require(values, np.float64, ["C", "W", "E"])
+    rows = np.ascontiguousarray(values, np.float64)
+    return rows if rows.flags.writeable else rows.copy()
 
 
 def segment_costs_and_seams(
@@ -110,6 +111,8 @@ def rates_at(
 def exits_at(medium: Medium, points: np.ndarray) -> np.ndarray:
     """Exit costs (points, region targets, costs); inf where a point is not on the target."""
     exits = medium.program.exits
+    if not len(exits):
+        return np.empty((len(points), *exits.shape))
     return registers_at(medium, points, exits.ravel()).reshape(len(points), *exits.shape)
 
 

@@ -124,6 +124,8 @@ class Mover:
         for number, reach in enumerate(REACHES[1:], start=1):
             ends, found = np.empty((reaches.size, 3)), np.empty(reaches.size, np.int64)
             count = _aim(self.lattice, points, reach * fan.step * fan.headings, reaches, ends, found)
+            if not count:
+                continue
             sources, which = np.divmod(found[:count], actions)
             starts, settings = points.take(sources, axis=0), fan.settings.take(which, axis=0)
             costs = segment_costs(
@@ -180,20 +182,20 @@ class Mover:
         )
         hop = np.repeat(np.arange(len(sources)), len(self._settings))
         settings = np.tile(self._settings, (len(sources), 1))
-        starts = points[sources[hop]]
+        sources, ends = sources[hop], ends.take(hop, axis=0)
+        starts = points.take(sources, axis=0)
         costs, seams = segment_costs_and_seams(
-            self.problem.medium, starts, ends[hop], settings, self._stride, ROUGH
+            self.problem.medium, starts, ends, settings, self._stride, ROUGH
         )
         # Of a landmark's two posts, the one beyond its seam adds nothing.
-        on_seam = np.zeros(len(sources), bool)
+        on_seam = np.zeros(len(vertices), bool)
         on_seam[: len(posts)] = mesh.post_on_seam[posts]
-        short_of_end = np.linalg.norm(ends[hop] - starts, axis=1) - seams
+        moved = ends - starts
+        short_of_end = np.sqrt(np.einsum("ij,ij->i", moved, moved)) - seams
         beyond = on_seam[hop] & (np.abs(short_of_end) < 30 * seam_offset(self.problem))
-        keep = (costs[:, 0] < np.inf) & ~beyond
-        hop = hop[keep]
-        return Moves(
-            sources[hop], ends[hop], vertices[hop].astype(np.int32), costs[keep, :-1], settings[keep]
-        )
+        keep = np.flatnonzero((costs[:, 0] < np.inf) & ~beyond)
+        ends, costs, settings = (part.take(keep, axis=0) for part in (ends, costs, settings))
+        return Moves(sources[keep], ends, vertices[hop[keep]].astype(np.int32), costs[:, :-1], settings)
 
     def exits(self, points: np.ndarray) -> Moves:
         problem = self.problem

@@ -10,6 +10,7 @@ No order suits every path, so sweeps repeat, over those vertices near which some
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from budgetsolve.solvers.steps import Table
 
 _DRAWN, _FINISHED, _STIRRED, _UNSETTLED = 0, 16, 32, 48  # a cache line apart
 _WORTH_WAKING = 1500  # fewer updates than this take less time than starting the threads on them
+_NEIGHBOURS = np.array(list(product((-1, 0, 1), repeat=3)))
 START, STOP, BAND, AFTER, COMMITS = range(5)
 # A vertex takes no part in the sweeps, or the first has committed it, or has yet to.
 IDLE, DONE, PENDING = range(3)
@@ -96,7 +98,7 @@ class Sweeper:
         self._tiles = np.concatenate([(z[:, None, None] + y[:, None] + x).ravel(), of_landmarks]).astype(
             np.int32
         )
-        self._around = np.unique(np.stack(np.meshgrid(*[[-1, 0, 1]] * 3), axis=-1) @ strides)
+        self._around = np.unique(_NEIGHBOURS @ strides)
         self._stirred = np.full((4, shape.prod()), -1)
         self._seen = np.zeros(len(self._tiles), np.int64)
         self._clock = 0
