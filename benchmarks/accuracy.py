@@ -84,10 +84,19 @@ def dijkstra(bench: Bench, case: Case, nodes: int, neighbours: int) -> Trial:
 def _race(
     what: str, theirs: Trial, climb: Callable[[int], Trial], rungs: tuple[int, ...], goal: float
 ) -> Finding:
-    for nodes in rungs:
+    def as_good(trial: Trial) -> bool:
+        return trial.error <= theirs.error and not trial.missed
+
+    for rung, nodes in enumerate(rungs):
         ours = climb(nodes)
-        if ours.error <= theirs.error and not ours.missed:
-            return speed_up(what, theirs.seconds, ours.seconds, goal, f"Theirs, {theirs}. Ours, {ours}")
+        if as_good(ours):
+            details = f"Theirs, {theirs}. Ours, {ours}"
+            # On coarse grids errors may cancel, so say if the next one is worse again.
+            finer = map(climb, rungs[rung + 1 :])
+            if not as_good(next(finer, ours)) and (again := next(filter(as_good, finer), None)):
+                ratio = theirs.seconds / again.seconds
+                details += f". The next grid is worse; then {again}, or {ratio:.3g} times"
+            return speed_up(what, theirs.seconds, ours.seconds, goal, details)
     short = speed_up(what, 1, 1, goal, f"Theirs, {theirs}. Our finest, {ours}")
     return short._replace(measured="error not reached", holds=False)
 

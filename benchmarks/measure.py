@@ -153,7 +153,8 @@ def grid_text(problem: dict[str, Any]) -> str:
 
 def speed_up(what: str, theirs: float, ours: float, goal: float, details: str) -> Finding:
     wanted = "no slower" if goal == 1 else f"{goal:g} times faster"
-    return Finding(what, wanted, f"{theirs / ours:.3g} times", theirs / ours >= goal, details)
+    ratio = theirs / ours
+    return Finding(what, wanted, f"{float(f'{ratio:.3g}'):g} times", ratio >= goal, details)
 
 
 def at_most(what: str, measured: float, limit: float, unit: str, details: str) -> Finding:
