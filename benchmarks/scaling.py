@@ -1,7 +1,7 @@
 """Whole commands: threads, large grids, writing, checkpoints, start-up and compiling."""
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, partial
 from typing import Any
 
@@ -24,21 +24,29 @@ from benchmarks.measure import (
 from budgetsolve.compiled.crew import Crew
 from budgetsolve.solvers import stages
 
+_TURNS = 3  # long runs that are compared take turns, so that a slow spell of the machine falls on both
+
 
 def _problem(bench: Bench, case: Case, nodes: int) -> dict[str, Any]:
     return case.problem(bench.size(nodes, max(nodes // 20, 5)), bench.size(201, 21))
 
 
-@cache
-def _median_run(bench: Bench, case: Case, nodes: int, threads: int = THREADS) -> Finished:
+def _middle(runs: Iterable[Finished]) -> Finished:
     """The run with the median `solve` time."""
-    runs = bench.repeat(lambda: bench.run(_problem(bench, case, nodes), threads))
-    return sorted(runs, key=lambda run: run.seconds["solve"])[len(runs) // 2]
+    ordered = sorted(runs, key=lambda run: run.seconds["solve"])
+    return ordered[len(ordered) // 2]
+
+
+@cache
+def _median_run(bench: Bench, case: Case, nodes: int) -> Finished:
+    return _middle(bench.repeat(lambda: bench.run(_problem(bench, case, nodes))))
 
 
 def threads(bench: Bench) -> Iterator[Finding]:
     for case in (CATENARY, TOLL_DISC):
-        one, more = (_median_run(bench, case, 801, count).seconds["solve"] for count in (1, THREADS))
+        run = partial(bench.run, _problem(bench, case, 801))
+        turns = [(run(1), run(THREADS)) for _ in range(bench.size(_TURNS, 1))]
+        one, more = (_middle(runs).seconds["solve"] for runs in zip(*turns, strict=True))
         what = f"One thread, on {case.name} at {grid_text(_problem(bench, case, 801))}"
         yield speed_up(what, one, more, 1.7, f"{one:.3g} s and {more:.3g} s")
 
@@ -118,7 +126,7 @@ def checkpoints(bench: Bench) -> Iterator[Finding]:
     """Against the same stages with nothing saved, so the writing thread's share of the cores counts."""
     problem = _problem(bench, TOLL_DISC, 1601) | {"output": {"dense": False}}
     turns = []
-    for _ in range(bench.size(3, 1)):  # in turns, so that a slow spell of the machine falls on both
+    for _ in range(bench.size(_TURNS, 1)):
         with bench.solve(problem) as result:
             saving = sum(result.seconds[stage] for stage in ("static", "march", "checkpoint"))
             turns.append((saving, _solve_without_saving(problem), result.seconds["checkpoint"]))
