@@ -20,6 +20,7 @@ CONFIGS = Path(__file__).parent.parent / "configs"
 THREADS = 2
 
 _RUNS = 5
+_LOADING = 1.0  # seconds: a run that spends longer on its kernels has compiled some
 _PATIENCE = 8.0  # seconds of repeats after which a measurement is not taken again
 
 Size = TypeVar("Size")
@@ -74,7 +75,7 @@ class Bench:
         self.result.unlink(missing_ok=True)
         words = ("run", file, "-o", self.result, "--threads", threads, "--format=json")
         finished = command(*words, **environment)
-        if finished.seconds["compile"] and not environment:
+        if finished.seconds["compile"] > _LOADING and not environment:
             self.result.unlink()
             return command(*words)  # now with a warm cache
         return finished
