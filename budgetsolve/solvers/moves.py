@@ -201,8 +201,7 @@ class Mover:
         problem = self.problem
         here = (np.abs(points[:, None] - problem.target_points) <= problem.medium.touch).all(axis=2)
         costs = np.where(here[..., None], problem.target_exits, np.inf)
-        if len(problem.medium.program.exits):
-            costs = np.concatenate([costs, exits_at(problem.medium, points)], axis=1)
+        costs = np.concatenate([costs, exits_at(problem.medium, points)], axis=1)
         sources, targets = np.nonzero(np.isfinite(costs).all(axis=2))
         settings = np.repeat(self._settings[-1:], len(sources), axis=0)
         return Moves(

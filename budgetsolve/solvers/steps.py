@@ -156,8 +156,7 @@ def build_steps(problem: Problem, crew: Crew) -> Steps:
     def sample(start: int, stop: int) -> None:
         points = grid.node_points(np.arange(start, stop))
         rates[:, start:stop] = rates_at(problem.medium, points)[:, :-1].T
-        if len(problem.medium.program.exits):
-            on_target[start:stop] = np.isfinite(exits_at(problem.medium, points)[..., 0]).any(axis=1)
+        on_target[start:stop] = np.isfinite(exits_at(problem.medium, points)[..., 0]).any(axis=1)
 
     crew.split(sample, grid.size, 1 << 15)
     tabled = _tabled_nodes(problem, mover, rates)

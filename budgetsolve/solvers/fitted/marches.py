@@ -81,10 +81,7 @@ class LineMarch:
     def advance(self, index: int) -> Arrays:
         lowest = index - self.window + LOOK_DOWN if index > self.window else 0
         labels, now = self._labels, self._now._replace(level=index, lowest=lowest)
-        if len(now.states) < 2 * _VERTICES_A_TASK:
-            open_slice(labels, now, 0, len(now.states))
-        else:
-            self._crew.split(partial(open_slice, labels, now), len(now.states), _VERTICES_A_TASK)
+        self._crew.split(partial(open_slice, labels, now), len(now.states), _VERTICES_A_TASK)
 
         def work(sweep: Sweep, thread: int) -> None:
             sweep_line(self._table, labels, now, sweep, self._searches[thread])
