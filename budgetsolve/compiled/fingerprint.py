@@ -18,6 +18,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 _PACKAGE = __name__.partition(".")[0]
+_VECTORS = f"{_PACKAGE}.compiled.simd."
 
 
 def fingerprint(*things: Any) -> str:
@@ -65,8 +66,12 @@ class _Walk:
             self.add(getattr(value, "_field_defaults", None), ())
         elif isinstance(getattr(value, "__wrapped__", None), FunctionType):  # an intrinsic
             self._add_function(value.__wrapped__)
+        elif getattr(value, "__module__", "").startswith(_VECTORS):  # with the operators that go with it
+            self.facts.append((value.__qualname__, _sources(Path(__file__).parent / "simd")))
         else:  # such as a function with an overload, which could be anywhere
-            self.facts.append((getattr(value, "__qualname__", None), _sources()))
+            self.facts.append(
+                (getattr(value, "__qualname__", None), _sources(Path(__file__).parents[1]))
+            )
 
     def _add_module(self, module: ModuleType, attributes: tuple[str, ...]) -> None:
         self.facts.append(module.__name__)
@@ -106,7 +111,7 @@ def _with_nested(code: CodeType) -> Iterator[CodeType]:
 
 
 @cache
-def _sources() -> str:
-    """A hash of the whole package."""
-    paths = sorted(Path(__file__).parent.parent.rglob("*.py"))
+def _sources(folder: Path) -> str:
+    """A hash of all the code in a folder."""
+    paths = sorted(folder.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()

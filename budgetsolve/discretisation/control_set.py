@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetsolve.compiled.jit import inline
+from budgetsolve.compiled.simd import Floats, Ints, Mask, gather_two, load, truncated, where
 from budgetsolve.discretisation.resolution import action_counts, step_in_cells
 from budgetsolve.model.grid import Grid
 from budgetsolve.model.problem import Problem
@@ -64,31 +65,33 @@ def control_set_for(problem: Problem) -> ControlSet:
 
 
 @inline
-def nearest_whole(coordinate: float) -> int:
+def nearest_whole(coordinate: Floats) -> Ints:
     """The nearest whole number to a coordinate above -1."""
-    return int(coordinate + 1.5) - 1
+    return truncated(coordinate + 1.5) - 1
 
 
 @inline
-def _turned(table: np.ndarray, index: int, angle: float) -> tuple[float, float]:
-    """A tabled cosine and sine, turned by a small angle. Several times faster than the library's."""
-    square = angle * angle
+def _on_circle(
+    table: np.ndarray, coordinate: Floats, between: Mask, angle: float
+) -> tuple[Floats, Floats]:
+    """A tabled cosine and sine, turned by a part of the `angle` to the next, by Taylor's series."""
+    whole = nearest_whole(coordinate)
+    old_cosine, old_sine = gather_two(table, (where(whole < len(table), whole, 0), 0))
+    turn = where(between, (coordinate - whole) * angle, 0.0)
+    square = turn * turn
     cosine = 1 - square * (1 / 2 - square * (1 / 24))
-    sine = angle * (1 - square * (1 / 6 - square * (1 / 120)))
-    old_cosine, old_sine = table[np.uint64(index), 0], table[np.uint64(index), 1]
+    sine = turn * (1 - square * (1 / 6 - square * (1 / 120)))
     return old_cosine * cosine - old_sine * sine, old_sine * cosine + old_cosine * sine
 
 
 @inline
-def heading_of(control_set: ControlSet, actions: np.ndarray, which: int) -> tuple[float, float, float]:
-    """The unit vector, in cells, of an action whose coordinates are in range."""
-    count, whole = len(control_set.azimuths), nearest_whole(actions[which, 0])
-    angle = (actions[which, 0] - whole) * (2 * np.pi / count)
-    x, y = _turned(control_set.azimuths, whole if whole < count else 0, angle)
+def headings_of(
+    control_set: ControlSet, actions: np.ndarray, between: Mask
+) -> tuple[Floats, Floats, Floats]:
+    """The unit vectors, in cells, of some actions; where not `between`, of the nearest tabled ones."""
+    azimuths, polars = control_set.azimuths, control_set.polars
+    x, y = _on_circle(azimuths, load(actions, (0, 0)), between, 2 * np.pi / len(azimuths))
     if not control_set.spatial:
-        return x, y, 0.0
-    whole = nearest_whole(actions[which, 1])
-    z, radius = _turned(
-        control_set.polars, whole, (actions[which, 1] - whole) * (np.pi / len(control_set.polars))
-    )
+        return x, y, 0.0 * x
+    z, radius = _on_circle(polars, load(actions, (1, 0)), between, np.pi / len(polars))
     return x * radius, y * radius, z

@@ -5,6 +5,7 @@ changed near it. That is tracked by *tiles* so wide that no step leaves those ar
 Time is counted in tickets (see ordering.py), which is the same on any number of threads.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import product
@@ -15,8 +16,9 @@ import numpy as np
 from budgetsolve.compiled.atomics import claim, give_way, increment, read
 from budgetsolve.compiled.jit import inline, inner, int64, kernel
 from budgetsolve.compiled.pool import ThreadPool
+from budgetsolve.compiled.simd import Mask, gather, gather_two
 from budgetsolve.discretisation.ordering import AFTER, BAND, COMMITS, START, STOP, Order
-from budgetsolve.discretisation.stencil import Stencil, corner
+from budgetsolve.discretisation.stencil import Stencil
 from budgetsolve.discretisation.steps import MoveTable
 
 # A vertex takes no part in the sweeps, or the first has committed it, or has yet to.
@@ -26,7 +28,6 @@ _TAKEN, _FINISHED, _ACTIVATED, _PROVISIONAL = 0, 16, 32, 48  # counters, a cache
 # The rows of `Sweep.changed`: when a value last changed around a tile, and in it; then the same for
 # a change so great that another move may be best.
 _AROUND, _WITHIN, _MUCH_AROUND = 0, 1, 2
-_TILE_MARGIN = 4  # cells beyond a step: its foot's cell, and the nodes of a second difference there
 _WORTH_WAKING = 1500  # fewer updates than this take less time than starting the threads on them
 _NEIGHBOURS = np.array(list(product((-1, 0, 1), repeat=3)))
 
@@ -58,10 +59,12 @@ class Sweep(NamedTuple):
 
 
 class Sweeper:
-    def __init__(self, table: MoveTable, pool: ThreadPool, rule: StoppingRule, weight: int = 1) -> None:
-        """`weight` is about how many single values an update is worth."""
+    def __init__(
+        self, table: MoveTable, pool: ThreadPool, rule: StoppingRule, margin: int = 0, weight: int = 1
+    ) -> None:
+        """An update reads `margin` nodes beyond its feet's cells, and is worth about `weight` values."""
         self._pool, self._rule, self._weight = pool, rule, weight
-        side = int(table.control_set.step) + _TILE_MARGIN
+        side = math.ceil(table.control_set.step) + 1 + margin
         nodes = np.array(table.lattice.nodes)
         shape = np.where(nodes > 1, (nodes - 1) // side + 3, 1)  # with an empty tile at each end
         strides = np.array([1, shape[0], shape[0] * shape[1]]) * (nodes > 1)
@@ -112,9 +115,10 @@ class Sweeper:
 def sweep_kernel(update: Any, commit: Any) -> Callable[[Any, Sweep], tuple[float, float]]:
     """A kernel for one thread's share of a sweep, made from a scheme's two inline functions.
 
-    `update(unknowns, vertex, slot, search)` computes a vertex's new value and keeps it in a slot. If
-    not `search`, pricing its last best move again is enough. It gives whether the value is final:
-    whether it read no PENDING vertex. `commit(unknowns, vertex, slot)` stores that value and gives
+    `update(unknowns, vertex, slot, search, first)` computes a vertex's new value and keeps it in a slot.
+    If not `search`, looking beside its last best move is enough. It gives whether the value is final:
+    whether this is the `first` sweep, and it read no PENDING vertex.
+    `commit(unknowns, vertex, slot)` stores that value and gives
     the change. The kernel gives the largest change, and the largest within the tolerance.
     """
 
@@ -132,8 +136,8 @@ def sweep_kernel(update: Any, commit: Any) -> Callable[[Any, Sweep], tuple[float
                 if not sweep.tickets[ticket, COMMITS]:
                     if _has_changed(sweep, vertex, int64(_AROUND)):
                         search = _has_changed(sweep, vertex, int64(_MUCH_AROUND))
-                        final = update(unknowns, vertex, slot, search)
-                        _note_update(sweep, vertex, now, final and sweep.number == 0)
+                        final = update(unknowns, vertex, slot, search, sweep.number == 0)
+                        _note_update(sweep, vertex, now, final)
                 elif sweep.seen[vertex] >= sweep.clock:  # it was updated in this sweep
                     change = commit(unknowns, vertex, slot)
                     sweep.states[vertex] = DONE
@@ -149,12 +153,14 @@ def sweep_kernel(update: Any, commit: Any) -> Callable[[Any, Sweep], tuple[float
 
 
 @inline
-def reads_pending(states: np.ndarray, foot: Stencil) -> bool:
+def reads_pending(states: np.ndarray, foot: Stencil) -> Mask:
     """Whether the first sweep has yet to reach a corner of a foot."""
-    pending = False
-    for plane in range(2 if foot.up else 1):
-        for which in range(4):  # a fixed count, so that the compiler unrolls it
-            pending |= states[corner(foot, 4 * plane + which)[0]] == PENDING
+    if foot.corners == 1:
+        return gather(states, (foot.base,)) == PENDING
+    pending = foot.base < 0
+    for line in range(foot.corners // 2):
+        near, beside = gather_two(states, (foot.base,), (line & 1) * foot.north + (line >> 1) * foot.up)
+        pending |= (near == PENDING) | (beside == PENDING)
     return pending
 
 

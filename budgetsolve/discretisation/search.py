@@ -1,176 +1,239 @@
-"""The search for a vertex's best action: scan all round, then refine the best by parabolas.
+"""The search for a vertex's best move, a vector of trials at a time.
 
-Refining alone would stop in a local minimum. The search only proposes actions, a few at a time, and
-its caller scores them; so one search serves every kernel, and each inlines its score just once.
+A *fan* is a vector of actions, evenly spaced along one coordinate. Fans close in on the minimum near
+the vertex's stored action, and a parabola through the last one gives its place between two lanes. A
+*scan* all round then guards against a better minimum elsewhere; if it finds one, fans close in on
+that. The hops come last.
+
+The search only proposes trials, and its caller scores them. So one search serves every kernel, and
+each inlines its score just once.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from budgetsolve.compiled.jit import inline, inner, int64
+from budgetsolve.compiled.jit import inline, int64
+from budgetsolve.compiled.simd import (
+    WIDTH,
+    Floats,
+    first_of,
+    gather,
+    lanes,
+    least_of,
+    maximum,
+    minimum,
+    store,
+    where,
+)
 from budgetsolve.discretisation.control_set import NO_ACTION, PARTS, ControlSet
+from budgetsolve.discretisation.steps import MoveTable
 
-# Half the width of a bracket, in tabled actions: after a scan has won, after the stored action has,
-# and the least beside a forbidden action. The second is over a half, so that it spans three of them.
-_WIDE, _NARROW, _FINEST, _SHRINK = 1.8, 0.6, 0.05, 3
-_MOST_BRACKETS = 6  # for each coordinate: enough to cross the widest gap of a scan
-# In half widths: a parabola is trusted no further than the first, and not followed for the second.
-_MOST_SHIFT, _LEAST_SHIFT = 3.0, 0.01
+FAN, SCAN, HOPS, DONE = range(4)
+
+_CENTRE = 3  # the lane of a fan that holds the best action so far
+# The spacings of a fan, in tabled actions. The usual one spans three of them, for where only they can
+# be priced. A fan is widened by _ZOOM to follow a slope, and narrowed to look into a kink or a corner.
+_USUAL, _FINEST, _WIDEST, _ZOOM = 0.2, 0.02, 1.4, 4
+_MOST_FANS = 6  # for each coordinate: enough to cross the widest gap of a scan
+_AGREEING = (
+    2.0  # a parabola is trusted if second differences beside it are within this factor of its own
+)
+_NEGLIGIBLE = 1e-5  # as a part of the score: a second difference so small hides nothing worth a fan
 _POLE_OVERHANG = 0.45  # the poles lie half a ring beyond the outer rings; this stops just short
-_ROUNDED_UP = 1.01
-
-# The search is a coroutine that keeps its phase and its variables in `Search.state`, since kernels
-# allocate nothing. The phases say what was last proposed.
-_REPEAT, _SCAN, _BRACKET, _VERTEX = range(4)
-# The best score; the coordinate in hand, and its bracket; the brackets so far, and the furthest move
-# in this round of the coordinates; whether an end of the bracket was forbidden; and how many of the
-# scan's trials were stored actions.
-_PHASE, _SCORE, _AXIS, _WIDTH, _CENTRE, _BRACKETS, _MOVED, _HEMMED, _KNOWN = range(9)
 
 
 class Search(NamedTuple):
     """One thread's working arrays."""
 
-    trials: np.ndarray  # float64 (room, coordinates): the actions to score
-    scores: np.ndarray  # float64 (room)
+    trials: np.ndarray  # float64 (coordinates, WIDTH): the actions to score
+    costs: np.ndarray  # float64 (costs, WIDTH): those of the moves in hand
     best: np.ndarray  # float64 (coordinates)
-    state: np.ndarray  # float64
-    costs: np.ndarray  # float64 (costs): those of the move in hand
+    scores: np.ndarray  # float64: a fan's, with a NaN at each end
 
 
-def search_for(control_set: ControlSet, costs: int, spare: int = 0) -> Search:
-    """With room for every tabled action and `spare` more."""
-    room, coordinates = len(control_set.tabled) + spare + 2, len(control_set.counts)
-    sizes = [16, room * coordinates, room, coordinates, _KNOWN + 1, costs, 16]  # off others' cache lines
-    _, trials, scores, best, state, cost_row, _ = np.split(np.zeros(sum(sizes)), np.cumsum(sizes[:-1]))
-    return Search(trials.reshape(room, coordinates), scores, best, state, cost_row)
+class Stage(NamedTuple):
+    """Where a search stands. Kernels allocate nothing, so it is passed along by value."""
+
+    kind: int  # of the trials in hand: FAN, SCAN or HOPS; or DONE
+    hop: int  # the first of the hops in hand, or of those to come
+    scanned: int  # the tabled action with which the scan goes on
+    stride: int  # the scan's
+    score: float  # of the best action
+    # The fans: the coordinate in hand, and its spacing; how many more may follow, or 0 while no scanned
+    # action has won; and whether another round of the coordinates is called for.
+    axis: int
+    spacing: float
+    fans: int
+    moved: bool
+
+
+class Pick(NamedTuple):
+    """The best of a vector of trials."""
+
+    lane: int
+    shift: float  # towards the next lane: from -0.5 to 0.5
+
+
+def search_for(control_set: ControlSet, costs: int) -> Search:
+    coordinates = len(control_set.counts)
+    sizes = [
+        16,
+        WIDTH * coordinates,
+        WIDTH * costs,
+        coordinates,
+        WIDTH + 2,
+        16,
+    ]  # off others' cache lines
+    _, trials, cost_rows, best, scores, _ = np.split(np.zeros(sum(sizes)), np.cumsum(sizes[:-1]))
+    scores[:] = np.nan
+    return Search(trials.reshape(-1, WIDTH), cost_rows.reshape(-1, WIDTH), best, scores)
 
 
 @inline
-def recall(stored: np.ndarray, vertex: int, trials: np.ndarray, count: int) -> int:
-    """Add a vertex's stored action, if it has one, to `count` trials. Gives the new count."""
-    if stored[vertex, 0] == NO_ACTION:
-        return count
-    for axis in range(trials.shape[1]):
-        trials[count, axis] = stored[vertex, axis] * (1 / PARTS)
-    return count + 1
+def at_pick(values: Floats, pick: Pick) -> float:
+    """Some quantity of the trials, at the best of them."""
+    value = values[pick.lane]
+    if pick.shift == 0:
+        return value
+    before, after = values[pick.lane - 1] - value, values[pick.lane + 1] - value
+    return value + 0.5 * pick.shift * (after - before + pick.shift * (after + before))
 
 
 @inline
-def remember(search: Search, stored: np.ndarray, vertex: int) -> None:
-    if search.state[_SCORE] < np.inf:
+def propose_tabled(control_set: ControlSet, search: Search, first: int, stride: int) -> None:
+    """Every `stride`th tabled action from `first` on. Spare lanes repeat the first."""
+    numbers = first + stride * lanes()
+    numbers = where(numbers < len(control_set.tabled), numbers, first)
+    for axis in range(len(search.best)):
+        store(search.trials, (axis, 0), gather(control_set.tabled, (numbers, 0), axis))
+
+
+@inline
+def _in_range(control_set: ControlSet, axis: int, coordinate: Floats) -> Floats:
+    count = control_set.counts[axis]
+    if axis == 0:
+        return coordinate + where(coordinate < 0, count, where(coordinate >= count, -count, 0))
+    overhang = _POLE_OVERHANG if control_set.spatial and axis == 1 else 0.0
+    return minimum(maximum(coordinate, -overhang), count - 1 + overhang)
+
+
+@inline
+def _first_axis(control_set: ControlSet) -> int:
+    """On a line there is nothing between left and right."""
+    return int64(control_set.counts[0] == 2)
+
+
+@inline
+def _next_stage(table: MoveTable, search: Search, vertex: int, stage: Stage) -> Stage:
+    """Propose the next trials: a fan if one is due, or else more of the scan, or else hops."""
+    control_set, (kind, hop, scanned, stride, score, axis, spacing, fans, moved) = (
+        table.control_set,
+        stage,
+    )
+    scanning = scanned < len(control_set.tabled)
+    if fans > 0 and not (kind == SCAN and scanning):
+        kind = FAN
+        for other in range(len(search.best)):
+            centre = search.best[other]
+            spread = _in_range(control_set, other, centre + spacing * (lanes() - _CENTRE))
+            store(search.trials, (other, 0), where(other == axis, spread, centre))
+    elif scanning:
+        propose_tabled(control_set, search, scanned, stride)
+        kind, scanned = SCAN, scanned + stride * WIDTH
+    else:
+        hop += WIDTH if kind == HOPS else 0
+        kind = HOPS if hop < table.first_hop[vertex + 1] else DONE
+    return Stage(kind, hop, scanned, stride, score, axis, spacing, fans, moved)
+
+
+@inline
+def begin(
+    table: MoveTable,
+    search: Search,
+    stored: np.ndarray,
+    vertex: int,
+    again: bool,
+    stride: int,
+    turn: int,
+) -> Stage:
+    """Propose the first trials. Unless the search is to be made `again`, there is one fan and no scan.
+
+    The scan takes every `stride`th tabled action; another `turn` gives others.
+    """
+    control_set, coordinates = table.control_set, len(search.best)
+    stride = min(stride, len(control_set.tabled) // WIDTH)  # no lane is left idle
+    if coordinates > 1:
+        stride = 2 * stride - 1  # odd, so that each ring of azimuths starts elsewhere
+    if _first_axis(control_set):
+        stride = 1
+    fans = 0
+    if stored[vertex, 0] != NO_ACTION:
+        fans = _MOST_FANS * coordinates if again else 1
+        for axis in range(coordinates):
+            search.best[axis] = stored[vertex, axis] * (1 / PARTS)
+    scanned = turn % stride if again else len(control_set.tabled)
+    axis, hop = _first_axis(control_set), table.first_hop[vertex]
+    return _next_stage(
+        table, search, vertex, Stage(FAN, hop, scanned, stride, np.inf, axis, _USUAL, fans, False)
+    )
+
+
+@inline
+def _judge_fan(search: Search, scores: Floats, lane: int, spacing: float) -> tuple[Pick, float]:
+    """The best of a fan, and the spacing of the next along its coordinate; 0 if none is needed."""
+    if lane == 0 or lane == WIDTH - 1:
+        return Pick(lane, 0.0), minimum(_ZOOM * spacing, _WIDEST)
+    store(search.scores, (1,), scores)
+    around = search.scores[lane - 1 :]
+    before, low, after = around[1], around[2], around[3]
+    curvature = before - 2 * low + after
+    earlier, later = around[0] - 2 * before + low, low - 2 * after + around[4]
+    trusted = (maximum(maximum(curvature, earlier), later) < _AGREEING * curvature) and (
+        _AGREEING * minimum(minimum(curvature, earlier), later) > curvature
+    )
+    pick = Pick(lane, (before - after) / (2 * curvature) if trusted else 0.0)
+    if spacing > _USUAL:
+        return pick, _USUAL if trusted else maximum(spacing / _ZOOM, _USUAL)
+    settled = trusted or before == low or after == low or curvature <= _NEGLIGIBLE * abs(low)
+    return pick, 0.0 if settled or spacing < _ZOOM * _FINEST else spacing / _ZOOM
+
+
+@inline
+def proceed(
+    table: MoveTable, search: Search, vertex: int, stage: Stage, scores: Floats
+) -> tuple[Pick, Stage]:
+    """Take the scores of the trials in hand, none NaN. Gives the best of them, and proposes the next."""
+    control_set, (kind, hop, scanned, stride, score, axis, spacing, fans, moved) = (
+        table.control_set,
+        stage,
+    )
+    low, coordinates, first_axis = least_of(scores), len(search.best), _first_axis(control_set)
+    pick = Pick(_CENTRE if kind == FAN and scores[_CENTRE] == low else first_of(scores == low), 0.0)
+    if kind == FAN and low < np.inf and axis < coordinates:
+        pick, following = _judge_fan(search, scores, pick.lane, spacing)
+        shift = spacing * (pick.lane - _CENTRE + pick.shift)
+        search.best[axis] = _in_range(control_set, axis, search.best[axis] + shift)
+        score, spacing, fans = at_pick(scores, pick), following, fans - 1
+        moved |= abs(shift) > _CENTRE * _USUAL
+        if following == 0:
+            axis, spacing = axis + 1, _USUAL
+        if axis == coordinates:
+            fans = fans if moved and coordinates > first_axis + 1 else 0
+            axis, moved = first_axis, False
+    elif kind == FAN:
+        score, fans = low, 0
+    elif kind == SCAN and low < score:
+        for other in range(coordinates):
+            search.best[other] = search.trials[other, pick.lane]
+        spacing = minimum(maximum(stride / (2 * _CENTRE), _USUAL), _WIDEST)
+        score, axis, fans, moved = low, first_axis, _MOST_FANS * coordinates, False
+    stage = Stage(kind, hop, scanned, stride, score, axis, spacing, fans, moved)
+    return pick, _next_stage(table, search, vertex, stage)
+
+
+@inline
+def remember(search: Search, stage: Stage, stored: np.ndarray, vertex: int) -> None:
+    if stage.score < np.inf:
         for axis in range(len(search.best)):
             stored[vertex, axis] = int(np.floor(search.best[axis] * PARTS + 0.5))
-
-
-@inline
-def scanned(control_set: ControlSet, stride: int, turn: int) -> range:
-    """The numbers of every `stride`th tabled action. Another `turn` gives others."""
-    if len(control_set.counts) > 1:
-        stride = 2 * stride - 1  # odd, so that each ring of azimuths starts elsewhere
-    if len(control_set.azimuths) == 2:
-        stride = 1
-    return range(turn % stride, len(control_set.tabled), stride)
-
-
-@inline
-def add_tabled(control_set: ControlSet, trials: np.ndarray, count: int, number: int) -> int:
-    """Add a tabled action to `count` trials. Gives the new count."""
-    for axis in range(trials.shape[1]):
-        trials[count, axis] = control_set.tabled[number, axis]
-    return count + 1
-
-
-@inline
-def begin(search: Search, stored: np.ndarray, vertex: int, again: bool) -> int:
-    """Propose the vertex's stored action. Gives the number of trials, to which a scan may be added.
-
-    Unless the search is to be made `again`, nothing more will be proposed.
-    """
-    known = recall(stored, vertex, search.trials, int64(0))
-    search.state[_PHASE], search.state[_KNOWN] = _SCAN if again else _REPEAT, known
-    search.state[_SCORE] = np.inf
-    return known
-
-
-@inline
-def _propose(counts: np.ndarray, spatial: bool, search: Search, trial: int, coordinate: float) -> None:
-    axis = int(search.state[_AXIS])
-    for other in range(len(counts)):
-        search.trials[trial, other] = search.best[other]
-    if axis == 0:
-        coordinate += counts[0] if coordinate < 0 else -counts[0] if coordinate >= counts[0] else 0
-    else:
-        overhang = _POLE_OVERHANG if spatial and axis == 1 else 0.0
-        coordinate = min(max(coordinate, -overhang), counts[axis] - 1 + overhang)
-    search.trials[trial, axis] = coordinate
-
-
-@inline
-def _shift_to_vertex(search: Search, centre: float, winner: int) -> float:
-    """Where the parabola through a bracket's scores is least, in half widths. If nowhere, downhill."""
-    curvature = search.scores[0] - 2 * centre + search.scores[1]
-    search.state[_HEMMED] = not curvature < np.inf
-    if 0 < curvature < np.inf:
-        shift = (search.scores[0] - search.scores[1]) / (2 * curvature)
-        return min(max(shift, -_MOST_SHIFT), _MOST_SHIFT)
-    return 0.0 if winner < 0 else _MOST_SHIFT * (2 * winner - 1)
-
-
-@inline
-def _next_bracket(counts: np.ndarray, search: Search, first_axis: int) -> bool:
-    """Choose the next bracket's coordinate and width. False if the search is over."""
-    state = search.state
-    moved = abs(search.best[int(state[_AXIS])] - state[_CENTRE])
-    moved = min(moved, counts[0] - moved) if state[_AXIS] == 0 else moved
-    state[_MOVED] = max(state[_MOVED], moved)
-    state[_BRACKETS] += 1
-    if state[_BRACKETS] >= _MOST_BRACKETS * len(counts):
-        return False
-    if moved > _ROUNDED_UP * state[_WIDTH]:
-        pass  # the minimum was outside the bracket: try again from here
-    elif state[_WIDTH] > (_SHRINK * _FINEST if state[_HEMMED] else _ROUNDED_UP * _NARROW):
-        state[_WIDTH] /= _SHRINK
-    elif state[_AXIS] + 1 < len(counts):
-        state[_AXIS], state[_WIDTH] = state[_AXIS] + 1, _NARROW
-    elif len(counts) > first_axis + 1 and state[_MOVED] > _NARROW:  # another round of the coordinates
-        state[_AXIS], state[_WIDTH], state[_MOVED] = first_axis, _NARROW, 0
-    else:
-        return False
-    return True
-
-
-@inner
-def proceed(counts: np.ndarray, spatial: bool, search: Search, scored: int) -> int:
-    """Take the scores of the last trials and propose the next. Gives how many; 0 when done."""
-    state = search.state
-    if state[_PHASE] == _REPEAT:
-        return 0
-    before, winner = state[_SCORE], -1
-    for trial in range(scored):
-        if search.scores[trial] < state[_SCORE]:
-            state[_SCORE], winner = search.scores[trial], trial
-    if winner >= 0:
-        for axis in range(len(counts)):
-            search.best[axis] = search.trials[winner, axis]
-
-    first_axis = 1 if counts[0] == 2 else 0  # on a line there is nothing between left and right
-    if state[_PHASE] == _SCAN:
-        if winner < 0 or first_axis == len(counts):
-            return 0
-        state[_AXIS], state[_BRACKETS], state[_MOVED] = first_axis, 0, 0
-        state[_WIDTH] = _NARROW if winner < state[_KNOWN] else _WIDE
-    else:
-        shift = _shift_to_vertex(search, before, winner) if state[_PHASE] == _BRACKET else 0.0
-        if abs(shift) > _LEAST_SHIFT:
-            state[_PHASE] = _VERTEX
-            _propose(counts, spatial, search, int64(0), state[_CENTRE] + shift * state[_WIDTH])
-            return 1
-        if not _next_bracket(counts, search, first_axis):
-            return 0
-
-    state[_PHASE], state[_CENTRE] = _BRACKET, search.best[int(state[_AXIS])]
-    for trial in range(2):
-        _propose(counts, spatial, search, trial, state[_CENTRE] + (2 * trial - 1) * state[_WIDTH])
-    return 2

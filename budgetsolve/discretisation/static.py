@@ -12,6 +12,7 @@ import numpy as np
 
 from budgetsolve.compiled.jit import inline, int64
 from budgetsolve.compiled.pool import ThreadPool
+from budgetsolve.compiled.simd import any_of, lanes, load, where
 from budgetsolve.discretisation.control_set import NO_ACTION
 from budgetsolve.discretisation.dijkstra import StaticField, arrivals_of, coarse_field
 from budgetsolve.discretisation.gauss_seidel import (
@@ -23,21 +24,18 @@ from budgetsolve.discretisation.gauss_seidel import (
 )
 from budgetsolve.discretisation.ordering import Order, order_by
 from budgetsolve.discretisation.search import (
+    DONE,
+    HOPS,
+    Pick,
     Search,
-    add_tabled,
+    at_pick,
     begin,
     proceed,
     remember,
-    scanned,
     search_for,
 )
-from budgetsolve.discretisation.stencil import (
-    curvature_correction,
-    multilinear,
-    nearest_corner,
-    on_vertex,
-)
-from budgetsolve.discretisation.stepping import hop_count, position_of, take_move, target_of_exit
+from budgetsolve.discretisation.stencil import nearest_corner, on_vertex, with_correction
+from budgetsolve.discretisation.stepping import position_of, take_hops, take_steps, target_of_exit
 from budgetsolve.discretisation.steps import MoveTable, Steps
 from budgetsolve.model.problem import Problem
 
@@ -49,8 +47,8 @@ _RULE = StoppingRule(tolerance=5e-4, search_above=1e-2, most_sweeps=200)
 # A move that misses the value in hand by more than this part of its own cost will not win, even once
 # the first guess at its foot has been lowered.
 _MOST_GUESS_ERROR = 0.3
-# Where the rates are smooth, so is the score, and a scan of every fourth heading finds its basin.
-_SMOOTH_SCAN_STRIDE = 4
+# Where the rates are smooth, so is the score, and a scan of every eighth heading finds its basin.
+_SMOOTH_SCAN_STRIDE = 8
 
 
 class _Unknowns(NamedTuple):
@@ -67,47 +65,49 @@ class _Unknowns(NamedTuple):
 
 
 @inline
-def _update(unknowns: _Unknowns, vertex: int, slot: int, search_again: bool) -> bool:
+def _update(unknowns: _Unknowns, vertex: int, slot: int, search_again: bool, final: bool) -> bool:
     table, totals, search, fresh = unknowns.table, unknowns.totals, unknowns.search, unknowns.fresh
-    costs = search.costs
-    summed, start = len(costs), position_of(table, vertex)
-    best, best_foot = totals[summed, vertex], on_vertex(int64(0), int64(0))
-    final, hops = True, hop_count(table, vertex)
-    count = begin(search, unknowns.actions, vertex, search_again)
-    if search_again:
-        for number in scanned(
-            table.control_set, _SMOOTH_SCAN_STRIDE if table.rows[vertex] < 0 else 1, vertex
-        ):
-            count = add_tabled(table.control_set, search.trials, count, number)
-    while count + hops:
-        for move in range(-hops, count):
-            foot = take_move(table, vertex, start, search.trials, move, costs)
-            total, own = np.inf, 0.0
-            if foot.corners:
-                for cost in range(summed):
-                    own += unknowns.weights[cost] * costs[cost]
-                total = own
-                if foot.base >= 0:
-                    total += multilinear(totals, summed, foot)
-                    if not total > totals[summed, vertex] + _MOST_GUESS_ERROR * own:
-                        total -= curvature_correction(table.lattice, totals, summed, foot)
-                        final &= not reads_pending(unknowns.states, foot)
-            if move >= 0:
-                search.scores[move] = total if total < np.inf else np.inf
-            if total < best:
-                best, best_foot, fresh[slot, summed + 1] = total, foot, own
-                for cost in range(summed):
-                    fresh[slot, cost] = costs[cost]
-        hops, count = 0, proceed(table.control_set.counts, table.control_set.spatial, search, count)
-    remember(search, unknowns.actions, vertex)
-    fresh[slot, summed] = best
-    if best_foot.base < 0:
-        fresh[slot, summed + 2] = target_of_exit(best_foot.base)
-    elif best_foot.corners:
-        fresh[slot, summed + 2] = unknowns.targets[nearest_corner(best_foot)]
+    summed, start = len(search.costs), position_of(table, vertex)
+    best, best_foot, best_pick, end = (
+        totals[summed, vertex],
+        on_vertex(lanes(), int64(0)),
+        Pick(0, 0.0),
+        0,
+    )
+    stride = _SMOOTH_SCAN_STRIDE if table.rows[vertex] < 0 else 1
+    stage = begin(table, search, unknowns.actions, vertex, search_again, stride, vertex)
+    while stage.kind != DONE:
+        hop, hopping = stage.hop, stage.kind == HOPS
+        foot, legal, exits = (
+            take_hops(table, vertex, hop, search)
+            if hopping
+            else take_steps(table, vertex, start, search)
+        )
+        own = 0.0 * lanes()
         for cost in range(summed):
-            correction = curvature_correction(table.lattice, totals, cost, best_foot)
-            fresh[slot, cost] += multilinear(totals, cost, best_foot) - correction
+            own += unknowns.weights[cost] * load(search.costs, (cost, 0))
+        onward, correction = with_correction(table.lattice, totals, summed, foot)
+        sums = own + where(exits, 0.0, onward - correction)
+        sums = where(legal & (sums < np.inf), sums, np.inf)
+        if final:
+            hopeful = legal & (own + onward > totals[summed, vertex] + _MOST_GUESS_ERROR * own) ^ legal
+            final = not any_of(hopeful & reads_pending(unknowns.states, foot))
+        pick, stage = proceed(table, search, vertex, stage, sums)
+        if at_pick(sums, pick) < best:
+            best, best_foot, best_pick = at_pick(sums, pick), foot, pick
+            end = table.hop_ends[hop + pick.lane] if hopping else 0
+            fresh[slot, summed + 1] = own[pick.lane]
+            for cost in range(summed):
+                fresh[slot, cost] = at_pick(load(search.costs, (cost, 0)), pick)
+    remember(search, stage, unknowns.actions, vertex)
+    fresh[slot, summed] = best
+    if end < 0:
+        fresh[slot, summed + 2] = target_of_exit(end)
+    elif best_foot.corners:
+        fresh[slot, summed + 2] = unknowns.targets[nearest_corner(best_foot)[best_pick.lane]]
+        for cost in range(summed):
+            onward, correction = with_correction(table.lattice, totals, cost, best_foot)
+            fresh[slot, cost] += at_pick(onward - correction, best_pick)
     return final
 
 
@@ -161,7 +161,7 @@ def _refine(
             while not problem.directional:
                 yield order
 
-    sweeper = Sweeper(table, pool, _RULE)
+    sweeper = Sweeper(table, pool, _RULE, margin=2)  # for the second differences
     return sweeper.iterate(orders(), states, lambda sweep, thread: _sweep(threads[thread], sweep))
 
 

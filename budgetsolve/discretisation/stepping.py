@@ -1,12 +1,27 @@
-"""One move from a vertex, inside a kernel: where it ends and what it costs."""
+"""A vector of moves from a vertex, inside a kernel: where they end and what they cost."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from budgetsolve.compiled.jit import inline, inner, int64
-from budgetsolve.discretisation.control_set import heading_of, nearest_whole
+from budgetsolve.compiled.simd import (
+    Floats,
+    Ints,
+    Mask,
+    any_of,
+    gather,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    where,
+)
+from budgetsolve.discretisation.control_set import headings_of, nearest_whole
 from budgetsolve.discretisation.moves import REACHES
+from budgetsolve.discretisation.search import Search
 from budgetsolve.discretisation.stencil import (
     OPEN,
     Lattice,
@@ -21,8 +36,15 @@ from budgetsolve.discretisation.steps import SMOOTH, UNIFORM, MoveTable
 # In cells. A foot in the vertex's own cell would make its update depend on itself. This is a little
 # under what the table of moves asks, so that rounding refuses none of those.
 _LEAST_SQUARED_STEP = 0.98
-# As a part of the lower rate at a step's ends. Where the middle could dip more, the vertex has a table.
-_LEAST_MEAN_RATE = 0.9
+_REACHES = np.array(REACHES)
+
+
+class Feet(NamedTuple):
+    """Every lane's stencil is safe to read, whatever its move."""
+
+    stencil: Stencil
+    legal: Mask
+    exits: Mask  # nothing is left to pay after these
 
 
 @inline
@@ -35,177 +57,113 @@ def position_of(table: MoveTable, vertex: int) -> Position:
             table.steiner_points[steiner, 1],
             table.steiner_points[steiner, 2],
         )
-    line = vertex // nx
-    return float(vertex - line * nx), float(line % ny), float(line // ny)
+    line = int((vertex + 0.5) / nx)  # quicker than a division of integers
+    sheet = int((line + 0.5) / ny) if nz > 1 else 0
+    return float(vertex - line * nx), float(line - sheet * ny), float(sheet)
 
 
 @inline
-def _nearest_tabled(counts: np.ndarray, actions: np.ndarray, which: int) -> tuple[int, bool]:
-    """The number of the tabled action nearest to one, and whether it is that one exactly."""
-    number, scale, exact = 0, 1, True
+def _nearest_tabled(counts: np.ndarray, actions: np.ndarray) -> tuple[Ints, Mask]:
+    """The numbers of the tabled actions nearest to some, and where they differ from those."""
+    numbers, scale, differ = 0 * lanes(), 1, lanes() < 0
     for axis in range(len(counts)):
-        whole = nearest_whole(actions[which, axis])
-        exact &= whole == actions[which, axis]
-        number += scale * (whole if whole < counts[axis] else 0)
+        coordinate = load(actions, (axis, 0))
+        whole = nearest_whole(coordinate)
+        differ |= whole != coordinate
+        numbers += scale * where(whole < counts[axis], whole, 0)
         scale *= counts[axis]
-    return number, exact
+    return numbers, differ
 
 
 @inner
 def _between_tabled(
-    mean_rates: np.ndarray,
-    row: int,
-    counts: np.ndarray,
-    actions: np.ndarray,
-    which: int,
-    squared: bool,
-    costs: np.ndarray,
-) -> None:
-    """The rates of an action, by parabolas through the tabled ones along every coordinate.
+    mean_rates: np.ndarray, row: int, cost: int, counts: np.ndarray, actions: np.ndarray, squared: bool
+) -> Floats:
+    """The rates of some actions, by parabolas through the tabled ones along every coordinate.
 
     Squared rates are best for headings: for an elliptical speed they are a plain sinusoid. Along a
     control, rates go as powers, and a parabola misses their squares by several times as much.
     """
-    if len(counts) == 1:  # the usual case, written out
-        count, centre = counts[0], nearest_whole(actions[which, 0])
-        t, at = actions[which, 0] - centre, centre if centre < count else 0
-        before, after = (at if at else count) - 1, at + 1 if at + 1 < count else 0
-        for cost in range(len(costs)):
-            costs[cost] = math.sqrt(
-                t * (t - 1) / 2 * mean_rates[row, before, cost] ** 2
-                + (1 - t * t) * mean_rates[row, at, cost] ** 2
-                + t * (t + 1) / 2 * mean_rates[row, after, cost] ** 2
-            )
-        return
-    for cost in range(len(costs)):
-        costs[cost] = 0.0
-    for neighbour in range(3 ** len(counts)):
-        number, scale, weight, digits = 0, 1, 1.0, neighbour
-        for axis in range(len(counts)):
-            count, side = counts[axis], digits % 3 - 1
-            centre = nearest_whole(actions[which, axis])
-            if axis > 0:
-                centre = min(max(centre, 1), count - 2)
-            t = actions[which, axis] - centre
-            weight *= 1 - t * t if side == 0 else t * (t + side) / 2
-            index = centre + side
-            number += scale * (
-                index + count if index < 0 else index - count if index >= count else index
-            )
-            scale, digits = scale * count, digits // 3
-        if weight != 0:
-            for cost in range(len(costs)):
-                rate = mean_rates[row, number, cost]
-                costs[cost] += weight * (rate * rate if squared else rate)
-    for cost in range(len(costs) if squared else 0):
-        costs[cost] = math.sqrt(costs[cost])
+    azimuth, count = load(actions, (0, 0)), counts[0]
+    centre = nearest_whole(azimuth)
+    t, at = azimuth - centre, where(centre < count, centre, 0)
+    ring = where(at > 0, at, count) - 1, at, where(at + 1 < count, at + 1, 0)
+    parts, total, neighbours = (0.5 * t * (t - 1), 1 - t * t, 0.5 * t * (t + 1)), 0.0 * t, 1
+    for _ in range(1, len(counts)):
+        neighbours *= 3
+    for neighbour in range(neighbours):
+        numbers, scale, weight, digits = 0 * at, count, 1 + 0.0 * t, neighbour
+        for axis in range(1, len(counts)):
+            coordinate, side = load(actions, (axis, 0)), digits % 3 - 1
+            middle = minimum(maximum(nearest_whole(coordinate), 1), counts[axis] - 2)
+            off = coordinate - middle
+            weight *= 1 - off * off if side == 0 else 0.5 * off * (off + side)
+            numbers, scale, digits = numbers + scale * (middle + side), scale * counts[axis], digits // 3
+        for side in range(3):
+            rate, part = gather(mean_rates, (row, cost, numbers + ring[side])), weight * parts[side]
+            total += where(part != 0, part * (rate * rate if squared else rate), 0.0)
+    return sqrt(total) if squared else total
 
 
 @inline
 def _aim(
-    lattice: Lattice, start: Position, reach: float, heading: Position
-) -> tuple[Stencil, Position, float]:
-    """A step's foot, with no corners if it is too near or not open; its middle; and its length."""
+    lattice: Lattice, start: Position, reach: Floats, heading: Position
+) -> tuple[Stencil, Mask, Position, Floats]:
+    """Steps' feet; whether they are open and far enough; the steps' middles; and their lengths."""
     (nx, ny, nz), (hx, hy, hz) = lattice.nodes, lattice.spacing
-    x = min(max(start[0] + reach * heading[0], 0.0), nx - 1.0)
-    y = min(max(start[1] + reach * heading[1], 0.0), ny - 1.0)
-    z = min(max(start[2] + reach * heading[2], 0.0), nz - 1.0)
+    x = minimum(maximum(start[0] + reach * heading[0], 0.0), nx - 1.0)
+    y = minimum(maximum(start[1] + reach * heading[1], 0.0), ny - 1.0)
+    z = minimum(maximum(start[2] + reach * heading[2], 0.0), nz - 1.0)
     dx, dy, dz = x - start[0], y - start[1], z - start[2]
     foot = in_cell(lattice, x, y, z)
-    if dx * dx + dy * dy + dz * dz < _LEAST_SQUARED_STEP or lattice.cells[np.uint64(foot.base)] < OPEN:
-        foot = on_vertex(int64(0), int64(0))
-    return (
-        foot,
-        (x - dx / 2, y - dy / 2, z - dz / 2),
-        math.sqrt((dx * hx) ** 2 + (dy * hy) ** 2 + (dz * hz) ** 2),
+    legal = (dx * dx + dy * dy + dz * dz >= _LEAST_SQUARED_STEP) & (
+        gather(lattice.cells, (foot.base,)) >= OPEN
     )
+    length = sqrt(dx * dx * (hx * hx) + dy * dy * (hy * hy) + dz * dz * (hz * hz))
+    return foot, legal, (x - 0.5 * dx, y - 0.5 * dy, z - 0.5 * dz), length
 
 
 @inline
-def _tabled_heading(table: MoveTable, number: int) -> Position:
-    headings, at = table.control_set.headings, np.uint64(number)
-    return headings[at, 0], headings[at, 1], headings[at, 2]
-
-
-@inline
-def sketch_step(
-    table: MoveTable, vertex: int, start: Position, number: int, cost: int
-) -> tuple[Stencil, float, float]:
-    """A tabled step's foot, and lower bounds on two of its costs: `cost` and the next. This is quick."""
-    row, reach = table.rows[np.uint64(vertex)], table.control_set.step
+def take_steps(table: MoveTable, vertex: int, start: Position, search: Search) -> Feet:
+    """The steps of `search.trials`. Fills `search.costs`."""
+    control_set, row = table.control_set, int64(table.rows[vertex])
+    reach, between, numbers = control_set.step + 0.0 * lanes(), lanes() >= 0, lanes()
     if row >= 0:
-        reach *= REACHES[table.reaches[np.uint64(row), np.uint64(number)] & (SMOOTH - 1)]
-    foot, _, length = _aim(table.lattice, start, reach, _tabled_heading(table, number))
-    one, other = np.uint64(cost), np.uint64(cost + 1)
-    if row >= 0:
-        rates, at, action = table.mean_rates, np.uint64(row), np.uint64(number)
-        return foot, length * rates[at, action, one], length * rates[at, action, other]
-    here, there = np.uint64(vertex), np.uint64(foot.base)
-    length *= 1.0 if row == UNIFORM else _LEAST_MEAN_RATE
-    return (
-        foot,
-        length * min(table.rates[one, here], table.rates[one, there]),
-        length * min(table.rates[other, here], table.rates[other, there]),
-    )
-
-
-@inline
-def take_step(
-    table: MoveTable, vertex: int, start: Position, actions: np.ndarray, which: int, costs: np.ndarray
-) -> Stencil:
-    """The foot of a step, with no corners if it cannot be taken. Fills all of `costs`."""
-    control_set, row = table.control_set, table.rows[np.uint64(vertex)]
-    nowhere = on_vertex(int64(0), int64(0))
-    reach, heading = control_set.step, heading_of(control_set, actions, which)
-    if row >= 0:
-        number, exact = _nearest_tabled(control_set.counts, actions, which)
-        code = table.reaches[np.uint64(row), np.uint64(number)]
-        reach *= REACHES[code & (SMOOTH - 1)]
-        if exact or code < SMOOTH:
-            heading = _tabled_heading(table, number)
-            for cost in range(len(costs)):
-                costs[cost] = table.mean_rates[np.uint64(row), np.uint64(number), cost]
+        numbers, between = _nearest_tabled(control_set.counts, search.trials)
+        code = gather(table.reaches, (row, numbers))
+        reach, between = reach * gather(_REACHES, (code & (SMOOTH - 1),)), between & (code >= SMOOTH)
+    heading = headings_of(control_set, search.trials, between)
+    foot, legal, (x, y, z), length = _aim(table.lattice, start, reach, heading)
+    for cost in range(len(search.costs)):
+        if row >= 0:
+            rate = gather(table.mean_rates, (row, cost, numbers))
+            if any_of(between):
+                squared = control_set.settings.shape[1] == 0
+                other = _between_tabled(
+                    table.mean_rates, row, cost, control_set.counts, search.trials, squared
+                )
+                rate = where(between, other, rate)
         else:
-            squared = control_set.settings.shape[1] == 0
-            _between_tabled(table.mean_rates, row, control_set.counts, actions, which, squared, costs)
-
-    foot, halfway, length = _aim(table.lattice, start, reach, heading)
-    if not foot.corners:
-        return nowhere
-    middle = in_cell(table.lattice, *halfway)
-    for cost in range(len(costs)):
-        if row < 0 and (row == UNIFORM or table.constant[cost]):
-            costs[cost] = table.rates[cost, np.uint64(vertex)]
-        elif row < 0:  # Simpson's rule
-            ends = table.rates[cost, np.uint64(vertex)] + multilinear(table.rates, cost, foot)
-            costs[cost] = ends * (1 / 6) + multilinear(table.rates, cost, middle) * (4 / 6)
-        costs[cost] *= length
-        if not costs[cost] < np.inf:
-            return nowhere
-    return foot
+            rate = table.rates[cost, vertex] + 0.0 * lanes()
+            if row != UNIFORM and not table.constant[cost]:  # Simpson's rule
+                middle = multilinear(table.rates, cost, in_cell(table.lattice, x, y, z))[0]
+                rate = (rate + multilinear(table.rates, cost, foot)[0]) * (1 / 6) + middle * (4 / 6)
+        legal &= rate < np.inf
+        store(search.costs, (cost, 0), rate * length)
+    return Feet(foot, legal, lanes() < 0)
 
 
 @inline
-def take_move(
-    table: MoveTable, vertex: int, start: Position, actions: np.ndarray, move: int, costs: np.ndarray
-) -> Stencil:
-    """Moves from 0 up are the steps of `actions`; those below 0 count back through the vertex's hops.
-
-    The foot of an exit is a vertex below 0: see `target_of_exit`.
-    """
-    if move >= 0:
-        return take_step(table, vertex, start, actions, move, costs)
-    hop = table.first_hop[vertex + 1] + move
-    for cost in range(len(costs)):
-        costs[cost] = table.hop_costs[hop, cost]
-    return on_vertex(int64(table.hop_ends[hop]), int64(1))
+def take_hops(table: MoveTable, vertex: int, first: int, search: Search) -> Feet:
+    """A vertex's hops and exits from the number `first` on. Fills `search.costs`."""
+    stop = table.first_hop[vertex + 1]
+    hops = minimum(first + lanes(), stop - 1)
+    for cost in range(len(search.costs)):
+        store(search.costs, (cost, 0), gather(table.hop_costs, (hops, 0), cost))
+    ends = gather(table.hop_ends, (hops,))
+    return Feet(on_vertex(where(ends < 0, vertex, ends), int64(1)), first + lanes() < stop, ends < 0)
 
 
 @inline
 def target_of_exit(end: int) -> int:
     return -2 - end
-
-
-@inline
-def hop_count(table: MoveTable, vertex: int) -> int:
-    return table.first_hop[vertex + 1] - table.first_hop[vertex]

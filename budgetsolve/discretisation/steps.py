@@ -37,7 +37,7 @@ class MoveTable(NamedTuple):
     constant: np.ndarray  # bool (costs): whether the rate is the same at all nodes
     rows: np.ndarray  # int32 (vertices): the vertex's row in the next two, or VARYING or UNIFORM
     reaches: np.ndarray  # uint8 (rows, actions): a number in REACHES, perhaps with SMOOTH
-    mean_rates: np.ndarray  # float32 (rows, actions, costs)
+    mean_rates: np.ndarray  # float32 (rows, costs, actions)
     first_hop: np.ndarray  # int64 (vertices + 1): each vertex's range of hops and exits
     hop_ends: np.ndarray  # int32 (hops): a vertex, or below 0 for an exit
     hop_costs: np.ndarray  # float64 (hops, costs)
@@ -121,7 +121,7 @@ def _tabulate(
     """The `reaches` and `mean_rates`, and the least and greatest rates (2, costs, points)."""
     problem, actions = mover.problem, len(mover.control_set.headings)
     reaches = np.empty((len(points), actions), np.uint8)
-    mean_rates = np.empty((len(points), actions, len(problem.costs)), np.float32)
+    mean_rates = np.empty((len(points), len(problem.costs), actions), np.float32)
     extremes = np.empty((2, len(problem.costs), len(points)), np.float32)
 
     def fill(start: int, stop: int) -> None:
@@ -130,10 +130,10 @@ def _tabulate(
         for number, actions, steps in mover.steps_by_reach(starts):
             moved = steps.ends - starts.take(steps.sources, axis=0)
             reach[steps.sources, actions] = number
-            rates[steps.sources, actions] = (
+            rates[steps.sources, :, actions] = (
                 steps.costs / np.sqrt(np.einsum("ij,ij->i", moved, moved))[:, None]
             )
-        by_cost = np.ascontiguousarray(np.moveaxis(rates, 2, 0))
+        by_cost = np.ascontiguousarray(np.moveaxis(rates, 1, 0))
         extremes[0, :, start:stop] = by_cost.min(axis=2)
         extremes[1, :, start:stop] = np.where(reach > 0, by_cost, 0).max(axis=2)
         reach += np.uint8(SMOOTH) * _smooth(mover.control_set, reach, by_cost, problem.directional)

@@ -8,7 +8,7 @@ from budgetsolve.compiled.jit import kernel
 from budgetsolve.discretisation.ordering import AFTER, BAND, COMMITS, START, STOP, order_by
 from budgetsolve.discretisation.stencil import DEEP, OPEN, Lattice, interpolate
 from budgetsolve.schemes.fitted.levels import excesses
-from budgetsolve.schemes.fitted.vector import row_for, shift_into_best
+from budgetsolve.schemes.fitted.rows import row_for, shift_into_best
 
 SPACING = (0.5, 0.25, 2.0)
 AXES = [np.arange(7) * step for step in SPACING]
@@ -38,17 +38,13 @@ def test_interpolation_is_exact_for_a_quadratic_in_a_deep_cell():
 
 def test_a_shifted_row_is_exact_for_a_parabola_in_the_level():
     scale, stretch, r = 20.0, 0.5, 0.07
-    excess, row = excesses(np.array([scale, stretch, 24])), row_for(24)
-    row.blended[:], row.best[:] = (30.0 - np.arange(24)) ** 2, 500
-
-    @kernel
-    def shift(row, excess, scale, stretch, r):
-        shift_into_best(row, excess, scale, stretch, r)
-
-    shift(row, excess.astype(np.float32), *np.float32([scale, stretch, r]))
+    axis = np.array([scale, stretch, 24])
+    excess, row = excesses(axis), row_for(axis)
+    row.blended[:24], row.best[:24] = (30.0 - np.arange(24)) ** 2, 500
+    kernel(lambda row, r: shift_into_best(row, 0, 24, r))(row, r)
     left = np.maximum(excess - r, 0)
     exact = np.where(excess >= r, (30 - scale * np.sqrt(left / (1 + stretch * left))) ** 2, np.inf)
-    assert row.best == pytest.approx(np.minimum(exact, 500), rel=2e-3)
+    assert row.best[:24] == pytest.approx(np.minimum(exact, 500))
 
 
 def test_tickets_cover_each_band_twice_and_wait_for_the_job_before():

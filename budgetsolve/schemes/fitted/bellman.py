@@ -6,7 +6,7 @@ For a straight move from x to the foot y, at the costs c_0 and c_1,
     W(x, s) = min over moves of  c_0 + W(y, s - r),    where  r = c_1 + u_1(y) - u_1(x) <= s.
 
 The reduced cost r is never negative, so a slice of W depends only on itself and on those before it.
-This file scores one move. The search over moves is in one_budget.py.
+This file scores a vector of moves. The search over moves is in one_budget.py.
 """
 
 from typing import NamedTuple
@@ -14,12 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetsolve.compiled.jit import inline
-from budgetsolve.discretisation.stencil import Curved, Stencil, kept_correction, linear
-from budgetsolve.schemes.fitted.knots import Knots, interpolate_knots
+from budgetsolve.compiled.simd import Floats, Mask, any_of, maximum, where
+from budgetsolve.discretisation.stencil import Curved, kept_correction, with_kept_correction
+from budgetsolve.discretisation.stepping import Feet
+from budgetsolve.schemes.fitted.knots import TIGHT, Knots, interpolate_knots
 from budgetsolve.schemes.fitted.levels import bin_of, level_of
-
-# As a part of a move's cost: a greater curvature correction means that v_01 has a jump, not a curve.
-_MOST_SMOOTH_CORRECTION = 0.005
 
 
 class Slice(NamedTuple):
@@ -28,35 +27,35 @@ class Slice(NamedTuple):
     level: int
     lowest: int  # the lowest bin whose knots are still in memory
     excess: np.ndarray  # float64 (levels): s at each
-    u0: Curved
+    u0: np.ndarray  # float64 (1, vertices)
     u1: Curved
-    v01: Curved
+    v01: np.ndarray  # float64 (vertices)
     v10: np.ndarray
+    differences: np.ndarray  # as in Curved, of the slice before: across a cell, W curves as that does
 
 
 @inline
 def bellman_sum(
-    knots: Knots, now: Slice, vertex: int, foot: Stencil, c0: float, c1: float
-) -> tuple[float, float, int]:
-    """c_0 + W(y, s - r), or inf; the excess that this route spends, or TIGHT; and the level read."""
-    s, refused = now.excess[np.uint64(now.level)], (np.inf, 0.0, -1)
+    knots: Knots, now: Slice, vertex: int, feet: Feet, c0: Floats, c1: Floats, rival: float
+) -> tuple[Floats, Floats, Mask]:
+    """c_0 + W(y, s - r), or inf; the excess that each route spends, or TIGHT; and which read this slice.
 
-    r = c1 - now.u1.values[0, np.uint64(vertex)]
-    if foot.base < 0:  # an exit, after which nothing is left to pay
-        return (c0, max(r, 0.0), -1) if r <= s else refused
-    r += linear(now.u1, foot) - kept_correction(now.u1, foot)
-    if not r <= s:
-        return refused
-    r = max(r, 0.0)
+    A sum that does not beat the `rival` may be given as inf.
+    """
+    s, (foot, legal, exits) = now.excess[now.level], feet
 
-    level, share = bin_of(level_of(knots.scale, knots.stretch, s - r), now.level)
-    if level < now.lowest:
-        return refused
-    w, spent = interpolate_knots(knots, foot, s - r, level, share, now.level)
-    # Across a cell W curves as u_0 does, or on the least-budget route as v_01 does, which may jump.
-    if 0 <= spent < now.excess[1]:
-        correction = kept_correction(now.v01, foot)
-        w -= correction if abs(correction) <= _MOST_SMOOTH_CORRECTION * c0 else 0.0
-    else:
-        w -= kept_correction(now.u0, foot)
-    return c0 + w, spent + r if spent >= 0 else spent, level
+    u1, correction = with_kept_correction(now.u1, foot)
+    r = c1 - now.u1.values[0, vertex] + where(exits, 0.0, u1 - correction)
+    legal, r = legal & (r <= s), maximum(r, 0.0)
+    sums, onward = where(legal & exits, c0, np.inf), legal & (exits ^ True)
+    if not any_of(onward):
+        return sums, r, onward
+
+    left = where(onward, s - r, s)
+    level, share = bin_of(level_of(knots.scale, knots.stretch, left), now.level)
+    onward, level = onward & (level >= now.lowest), maximum(level, now.lowest)
+    ceiling = where(onward, rival - c0, -np.inf)
+    w, spent, lowest = interpolate_knots(knots, foot, left, level, share, now.level, ceiling)
+    total = c0 + w - kept_correction(now.differences, foot, maximum(w - lowest, 0.0))
+    spent = where(exits, r, where(spent >= 0, spent + r, TIGHT))
+    return where(onward & (total < np.inf), total, sums), spent, onward & (level == now.level)

@@ -47,7 +47,7 @@ def first_layer(knots: Knots, stencil: Stencil, excess: float) -> float:
     highest of them, but no more than at the end of the last uncut bin. Either gives way to a route
     that all corners share, from the excess that it spends at this very place.
     """
-    top = len(knots.slots) - 1
+    top = len(knots.slices) - 1
     level, share = bin_of(level_of(knots.scale, knots.stretch, excess), top)
     corners = at_corners(knots, stencil, level, share, excess, np.inf)
     uncut = level
@@ -94,7 +94,7 @@ def reader_for(layers: Layers, maxima: np.ndarray, budgets: list[np.ndarray]) ->
         row[: len(asked)] = asked
     size = np.maximum(counts, 1).prod()
     return Reader(
-        entries_for(layers, 1), rows[0], counts, maxima[::-1].copy(), rows[1],
+        entries_for(layers), rows[0], counts, maxima[::-1].copy(), rows[1],
         *np.zeros((2, len(counts)), np.int64), *np.empty((2, len(counts), size)),
     )  # fmt: skip
 
@@ -171,7 +171,7 @@ def later_layer(
             continue
         axis = layers.axes[depth]
         excess = excess_at(axis[SCALE], axis[STRETCH], reader.samples[depth] / SAMPLES_A_BIN)
-        least = descend(layers, reader.entries, int64(0), stencil, depth, excess, int(axis[COUNT]) - 1)
+        least = descend(layers, reader.entries, stencil, depth, excess, int(axis[COUNT]) - 1)
         if depth + 1 < last:
             depth += 1
             _begin(layers, reader, depth, last, least, near)
@@ -190,7 +190,7 @@ def _read_rows(layers: Layers, reader: Reader, corners: int, least: float, depth
         level, share = bin_of(level_of(axis[SCALE], axis[STRETCH], excess), count - 1)
         value = 0.0
         for entry in range(corners << depth):
-            upper = np.uint64(entries.indices[depth - 1, 0, entry] * count + level)
+            upper = np.uint64(entries.indices[depth - 1, entry] * count + level)
             below = np.float64(rows[upper - np.uint64(1)])
-            value += entries.weights[depth - 1, 0, entry] * (below + share * (rows[upper] - below))
+            value += entries.weights[depth - 1, entry] * (below + share * (rows[upper] - below))
         reader.values[depth, asked] = value

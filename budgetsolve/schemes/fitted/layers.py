@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budgetsolve.compiled.jit import inline, int64
+from budgetsolve.compiled.jit import inline
+from budgetsolve.compiled.simd import Floats, Ints, gather
 from budgetsolve.discretisation.stencil import Stencil, corner
 from budgetsolve.model.problem import Problem
 from budgetsolve.schemes.fitted.knots import VALUE, Knots, interpolate_knots, knots_of
@@ -28,11 +29,10 @@ class Layers(NamedTuple):
 
 
 class Entries(NamedTuple):
-    """For each layer and each of some places, the weighted indices."""
+    """For each layer, the weighted indices of one place."""
 
-    indices: np.ndarray  # int64 (layers, places, room)
-    weights: np.ndarray  # float64 (layers, places, room)
-    positions: np.ndarray  # float64 (layers, places): the place's level, with its fraction
+    indices: np.ndarray  # int64 (layers, room)
+    weights: np.ndarray  # float64 (layers, room)
 
 
 def layers_of(problem: Problem, static: Arrays, layers: list[Arrays]) -> Layers:
@@ -42,37 +42,36 @@ def layers_of(problem: Problem, static: Arrays, layers: list[Arrays]) -> Layers:
     return Layers(axes, first.shape[1], knots, tuple(flat))
 
 
-def entries_for(layers: Layers, places: int) -> Entries:
-    shape = (len(layers.values), places, 8 << len(layers.values))
-    return Entries(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape[:2]))
+def entries_for(layers: Layers) -> Entries:
+    shape = (len(layers.values), 8 << len(layers.values))
+    return Entries(np.zeros(shape, np.int64), np.zeros(shape))
 
 
 @inline
-def layer_value(layers: Layers, depth: int, index: int) -> float:
-    return layers.values[depth][np.uint64(index if depth else 2 * index + VALUE)]
+def layer_value(layers: Layers, depth: int, index: Ints) -> Floats:
+    return gather(layers.values[depth], (index if depth else 2 * index + VALUE,))
 
 
 @inline
 def descend(
-    layers: Layers, entries: Entries, place: int, stencil: Stencil, depth: int, excess: float, top: int
+    layers: Layers, entries: Entries, stencil: Stencil, depth: int, excess: float, top: int
 ) -> float:
     """List a place in the layer `depth`, from its list in the layer before; gives the layer's value."""
     level, share = bin_of(level_of(layers.axes[depth, SCALE], layers.axes[depth, STRETCH], excess), top)
-    entries.positions[depth, place] = level - 1 + share
     count, value = int(layers.axes[depth, COUNT]), 0.0
     for entry in range(stencil.corners << depth):
         if depth == 0:
             vertex, weight = corner(stencil, entry)
-            upper, apart = level * layers.vertices + int64(vertex), layers.vertices
+            upper, apart = level * layers.vertices + vertex, layers.vertices
         else:
-            weight = entries.weights[depth - 1, place, entry]
-            upper, apart = entries.indices[depth - 1, place, entry] * count + level, 1
+            weight = entries.weights[depth - 1, entry]
+            upper, apart = entries.indices[depth - 1, entry] * count + level, 1
             below = layer_value(layers, depth, upper - 1)
             value += weight * (below + share * (layer_value(layers, depth, upper) - below))
-        entries.indices[depth, place, 2 * entry] = upper
-        entries.indices[depth, place, 2 * entry + 1] = upper - apart
-        entries.weights[depth, place, 2 * entry] = weight * share
-        entries.weights[depth, place, 2 * entry + 1] = weight * (1 - share)
-    if depth == 0 and stencil.corners:
-        return interpolate_knots(layers.knots, stencil, excess, level, share, top)[0]
+        entries.indices[depth, 2 * entry] = upper
+        entries.indices[depth, 2 * entry + 1] = upper - apart
+        entries.weights[depth, 2 * entry] = weight * share
+        entries.weights[depth, 2 * entry + 1] = weight * (1 - share)
+    if depth == 0:
+        return interpolate_knots(layers.knots, stencil, excess, level, share, top, np.inf)[0]
     return value

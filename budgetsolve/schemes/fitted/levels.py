@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from budgetsolve.compiled.jit import inline
+from budgetsolve.compiled.simd import Floats, Ints, minimum, sqrt, truncated
 from budgetsolve.discretisation.resolution import level_count
 from budgetsolve.model.problem import Problem
 
@@ -76,8 +77,8 @@ def window_for(axis: np.ndarray, dearest_move: float) -> int:
 
 
 @inline
-def level_of(scale: float, stretch: float, excess: float) -> float:
-    return scale * math.sqrt(excess / (1 + stretch * excess))
+def level_of(scale: float, stretch: float, excess: Floats) -> Floats:
+    return scale * sqrt(excess / (1 + stretch * excess))
 
 
 @inline
@@ -87,7 +88,7 @@ def excess_at(scale: float, stretch: float, level: float) -> float:
 
 
 @inline
-def bin_of(position: float, top: int) -> tuple[int, float]:
+def bin_of(position: Floats, top: int) -> tuple[Ints, Floats]:
     """The level at or above a position, from 1 to `top`, and how far it is from the level below."""
-    level = min(int(min(position, top) * (1 - 1e-12)) + 1, top)
-    return level, min(position - (level - 1), 1.0)
+    level = minimum(truncated(minimum(1.0 * top, position) * (1 - 1e-12)) + 1, top)
+    return level, minimum(position - (level - 1), 1.0)

@@ -6,10 +6,11 @@ from itertools import cycle
 import numpy as np
 
 from budgetsolve.compiled.pool import ThreadPool
+from budgetsolve.compiled.simd import WIDTH
 from budgetsolve.discretisation.gauss_seidel import IDLE, PENDING, StoppingRule, Sweeper
 from budgetsolve.discretisation.ordering import Order, order_by
 from budgetsolve.discretisation.search import search_for
-from budgetsolve.discretisation.stencil import curved
+from budgetsolve.discretisation.stencil import curved, differences_for
 from budgetsolve.discretisation.steps import Steps
 from budgetsolve.model.problem import Problem
 from budgetsolve.schemes.fitted import one_budget, several_budgets
@@ -25,6 +26,7 @@ from budgetsolve.schemes.fitted.levels import (
     maxima,
     window_for,
 )
+from budgetsolve.schemes.fitted.reduced_costs import Optima, without_circles
 from budgetsolve.schemes.interface import Arrays
 
 # With one budget: relative changes, summed over all slices, that call for another sweep and for a new
@@ -69,19 +71,18 @@ class OneBudgetMarch:
         axis, vertices = self._axes[-1], optima.shape[2]
         self.count, self.window = int(axis[COUNT]), window_for(axis, steps.dearest_move(budget))
         slices = np.empty((self.window + 1, vertices, 2), np.float32)
-        slots = np.arange(self.count) % len(slices)
         self._orders, affordable = _orders(problem, steps, static, budget - 1)
         rule = StoppingRule(_TOLERANCE / self.count, _SEARCH_ABOVE / self.count, _MOST_SWEEPS)
         self._sweeper = Sweeper(table, pool, rule)
         self._searches = [search_for(table.control_set, budget + 1) for _ in range(pool.threads)]
         cost = budget - 1
-        u0, u1, v01 = (
-            curved(table.lattice, optima[at]) for at in ((cost, cost), (budget, budget), (budget, cost))
-        )
+        u0, u1 = optima[cost, cost][None], curved(table.lattice, optima[budget, budget])
+        v01, v10 = optima[budget, cost], optima[cost, budget]
         self._unknowns = one_budget.Unknowns(
             table=table,
-            knots=knots_of(problem, axis, slices, steps.most_per_cell)._replace(slots=slots),
-            now=Slice(0, 0, excesses(axis), u0, u1, v01, optima[cost, budget]),
+            knots=knots_of(problem, axis, slices, steps.most_per_cell),
+            now=Slice(0, 0, excesses(axis), u0, u1, v01, v10, differences_for(table.lattice)),
+            flat=slices.reshape(len(slices), -1),
             minimised=cost,
             affordable=affordable,
             states=np.zeros(vertices, np.uint8),
@@ -91,11 +92,14 @@ class OneBudgetMarch:
         )
 
     def _slice(self, index: int) -> np.ndarray:
-        return self._unknowns.knots.slices[self._unknowns.knots.slots[index]]
+        return self._unknowns.knots.slices[index % (self.window + 1)]
 
     def advance(self, index: int) -> Arrays:
         lowest = index - self.window + LOOK_DOWN if index > self.window else 0
-        unknowns = self._unknowns._replace(now=self._unknowns.now._replace(level=index, lowest=lowest))
+        unknowns = self._unknowns._replace(
+            now=self._unknowns.now._replace(level=index, lowest=lowest),
+            knots=self._unknowns.knots._replace(first=index - index % (self.window + 1)),
+        )
         self._pool.split(
             partial(one_budget.open_slice, unknowns), len(unknowns.states), _VERTICES_A_TASK
         )
@@ -128,9 +132,11 @@ class SeveralBudgetsMarch:
         minimised = last - 1 - len(layers)
         self._first_actions = layers[0]["actions"]
         self.count, self.window = int(counts[0]), window_for(earlier.axes[0], steps.dearest_move(last))
-        self._slices = np.zeros((self.window + 1, earlier.vertices, *counts[1:]), np.float32)
+        held = (self.window + 1) * earlier.vertices * int(counts[1:-1].prod())
+        rows = np.zeros((held + WIDTH, counts[-1]), np.float32)
+        self._slices = rows[:held].reshape(self.window + 1, earlier.vertices, *counts[1:])
         self._orders, self._affordable = _orders(problem, steps, static, minimised)
-        self._sweeper = Sweeper(table, pool, _SEVERAL_BUDGETS, counts[1:].prod())
+        self._sweeper = Sweeper(table, pool, _SEVERAL_BUDGETS, weight=counts[1:].prod())
         guides = np.concatenate([self._first_actions[:1], static["actions"][minimised : last + 1]])
         widest = max(order.widest for order in self._orders)
         own = {i: curved(table.lattice, static["optima"][i, i]) for i in {last, last - 1, minimised}}
@@ -138,34 +144,33 @@ class SeveralBudgetsMarch:
             level=0,
             window=self.window,
             first_row=0,
-            minimised=minimised,
-            last=last,
+            held=held,
             excess=np.stack([np.resize(excesses(axis), counts.max()) for axis in earlier.axes]),
-            inner_excess=excesses(earlier.axes[-1]).astype(np.float32),
-            optima=static["optima"],
-            curved=(own[last], own[last - 1], own[minimised]),
-            guides=guides,
-            rows=self._slices.reshape(-1, counts[-1]),
+            static=static["optima"],
+            optima=Optima(last, minimised, (own[last], own[last - 1], own[minimised]), guides),
+            rows=rows,
             fresh=np.empty((widest, counts[1:-1].prod(), counts[-1]), np.float32),
         )
+        table = without_circles(table, static["optima"][last, -1])
         self._threads = []
         for _ in range(pool.threads):
-            search = search_for(table.control_set, last + 1, len(guides))
-            moves = len(search.trials) + int(np.diff(table.first_hop).max())
-            work = several_budgets.work_for(earlier, moves, last + 1)
+            search, work = (
+                search_for(table.control_set, last + 1),
+                several_budgets.work_for(table, earlier, last + 1),
+            )
             self._threads.append(several_budgets.Unknowns(table, earlier, self._now, search, work))
 
     def _slice(self, index: int) -> np.ndarray:
         return self._slices[index % len(self._slices)]
 
     def advance(self, index: int) -> Arrays:
-        now = self._now._replace(level=index, first_row=index // len(self._slices) * len(self._now.rows))
-        now.guides[0] = self._first_actions[index]
+        now = self._now._replace(level=index, first_row=index // len(self._slices) * self._now.held)
+        now.optima.guides[0] = self._first_actions[index]
         # This start is no bound, as the excesses are measured from other levels: sweeps overwrite it.
         if index:
             self._slice(index)[:] = self._slice(index - 1)
         else:
-            self._slice(0).T[:] = self._slice(1).T[:] = now.optima[now.last, now.minimised]
+            self._slice(0).T[:] = self._slice(1).T[:] = now.static[now.optima.last, now.optima.minimised]
         beyond = now.excess[0, max(index - SPARE_LEVELS, 0)] > self._affordable
         threads = [unknowns._replace(now=now) for unknowns in self._threads]
         left = self._sweeper.iterate(

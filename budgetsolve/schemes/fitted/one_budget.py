@@ -5,27 +5,27 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetsolve.compiled.jit import inline, int64, kernel
+from budgetsolve.compiled.simd import any_of, load, where
 from budgetsolve.discretisation.gauss_seidel import IDLE, PENDING, reads_pending, sweep_kernel
-from budgetsolve.discretisation.search import Search, add_tabled, begin, proceed, remember, scanned
-from budgetsolve.discretisation.stencil import Position, Stencil, linear, multilinear, on_vertex
-from budgetsolve.discretisation.stepping import hop_count, position_of, sketch_step, take_move
+from budgetsolve.discretisation.search import DONE, FAN, HOPS, Search, at_pick, begin, proceed, remember
+from budgetsolve.discretisation.stencil import fill_differences, multilinear
+from budgetsolve.discretisation.stepping import position_of, take_hops, take_steps
 from budgetsolve.discretisation.steps import MoveTable
 from budgetsolve.schemes.fitted.bellman import Slice, bellman_sum
-from budgetsolve.schemes.fitted.knots import TAG, TIGHT, VALUE, Knots, first_tag, tight_tag
+from budgetsolve.schemes.fitted.knots import TAG, TIGHT, VALUE, Knots, first_tag, slot_of, tight_tag
 from budgetsolve.schemes.fitted.levels import SPARE_LEVELS
 
 # The best move is mostly near that of the slice before, so a scan is only a guard against a new local
 # minimum. It takes every eighth heading, or every fourth at a vertex with a table. Each slice turns it
 # by a number that is prime to both, so that all headings come up.
 _SMOOTH_SCAN_STRIDE, _TABLED_SCAN_STRIDE, _SCAN_TURN = 8, 4, 3
-# As a part of a step's cost: a bound on the curvature corrections, which a quick test leaves out.
-_MOST_CORRECTION = 0.05
 
 
 class Unknowns(NamedTuple):
     table: MoveTable
     knots: Knots
     now: Slice
+    flat: np.ndarray  # `knots.slices`, as (slots, 2 * vertices)
     minimised: int  # which of the problem's costs is cost 0; the budget is the next
     affordable: np.ndarray  # float32 (vertices): the most excess that any query can bring
     states: np.ndarray  # uint8 (vertices): IDLE, DONE or PENDING
@@ -42,14 +42,16 @@ def open_slice(unknowns: Unknowns, start: int, stop: int) -> None:
     """
     knots, now = unknowns.knots, unknowns.now
     level = now.level
-    new, old = knots.slots[level], knots.slots[max(level - 1, 0)]
+    new, old = slot_of(knots, level), slot_of(knots, max(level - 1, 0))
+    cells = min(stop, len(now.differences)) if level else 0
+    fill_differences(unknowns.table.lattice, unknowns.flat, old, int64(2), start, cells, now.differences)
     for vertex in range(start, stop):
-        value, tag = now.v01.values[0, vertex], 0.0
+        value, tag = now.v01[vertex], 0.0
         if level > 0:
             value, tag = knots.slices[old, vertex, VALUE], knots.slices[old, vertex, TAG]
             tag = tag if tag >= 0 else now.excess[level - 1]
         slack = now.v10[vertex] - now.u1.values[0, vertex]
-        best = np.float32(now.u0.values[0, vertex])
+        best = np.float32(now.u0[0, vertex])
         if slack <= now.excess[level] and value > best:
             value, tag = best, slack
         knots.slices[new, vertex, VALUE], knots.slices[new, vertex, TAG] = value, tag
@@ -72,90 +74,43 @@ def _mix_hops(table: MoveTable, now: Slice, vertex: int, cost: int) -> float:
             share = (room - costs[hop, budget]) / (costs[hop - 1, budget] - costs[hop, budget])
             if 0 <= share <= 1:
                 mixed = costs[hop, cost] + share * (costs[hop - 1, cost] - costs[hop, cost])
-                best = min(best, mixed + now.v01.values[0, end])
+                best = min(best, mixed + now.v01[end])
     return best
 
 
 @inline
-def _may_beat(
-    unknowns: Unknowns, vertex: int, foot: Stencil, c0: float, c1: float, rival: float
-) -> bool:
-    """A quick test of a move, by lower bounds on its costs: W(y, s - r) is no less than W(y, s)."""
-    knots, now = unknowns.knots, unknowns.now
-    level = np.uint64(now.level)
-    r = c1 + linear(now.u1, foot) - now.u1.values[0, np.uint64(vertex)]
-    if not r <= now.excess[level]:
-        return False
-    if c0 + multilinear(knots.slices[np.uint64(knots.slots[level])].T, int64(VALUE), foot) < rival:
-        return True
-    # A foot in this slice that the sweep has yet to reach may still fall, as far as u_0.
-    in_slice = r < now.excess[level] - now.excess[level - np.uint64(1)]
-    return in_slice and reads_pending(unknowns.states, foot) and c0 + linear(now.u0, foot) < rival
-
-
-@inline
-def _add_scan(unknowns: Unknowns, vertex: int, start: Position, count: int, rival: float) -> int:
-    """Add to the trials those steps of a scan that may beat the stored one."""
-    table, kept = unknowns.table, 1 - _MOST_CORRECTION
-    stride = _SMOOTH_SCAN_STRIDE if table.rows[vertex] < 0 else _TABLED_SCAN_STRIDE
-    for number in scanned(table.control_set, stride, _SCAN_TURN * unknowns.now.level):
-        foot, c0, c1 = sketch_step(table, vertex, start, number, unknowns.minimised)
-        if foot.corners and _may_beat(unknowns, vertex, foot, kept * c0, kept * c1, rival):
-            count = add_tabled(table.control_set, unknowns.search.trials, count, number)
-    return count
-
-
-@inline
-def _next_hop(unknowns: Unknowns, vertex: int, move: int, rival: float) -> int:
-    """The first of a vertex's hops, from the move `move` on, that may beat a value; 0 if none."""
-    table, cost = unknowns.table, np.uint64(unknowns.minimised)
-    while move < 0:
-        hop = np.uint64(table.first_hop[np.uint64(vertex + 1)] + move)
-        foot = on_vertex(int64(table.hop_ends[hop]), int64(1))
-        c0, c1 = table.hop_costs[hop, cost], table.hop_costs[hop, cost + np.uint64(1)]
-        if foot.base < 0 or _may_beat(unknowns, vertex, foot, c0, c1, rival):
-            break
-        move += 1
-    return move
-
-
-@inline
-def _update(unknowns: Unknowns, vertex: int, slot: int, search_again: bool) -> bool:
-    """The stored step comes first, so that it rules out most of the scan, and the hops last."""
+def _update(unknowns: Unknowns, vertex: int, slot: int, search_again: bool, final: bool) -> bool:
     table, knots, now, search = unknowns.table, unknowns.knots, unknowns.now, unknowns.search
-    start, cost, costs = position_of(table, vertex), unknowns.minimised, search.costs
-    best, best_spent = 1.0 * knots.slices[knots.slots[now.level], vertex, VALUE], 0.0
-    final, scan, hop = True, search_again, -hop_count(table, vertex)
-    trial, count = 0, begin(search, unknowns.actions, vertex, search_again)
-    while True:
-        if trial == count and scan:
-            scan, count = (
-                False,
-                _add_scan(unknowns, vertex, start, count, search.scores[0] if count else np.inf),
-            )
-        if trial == count and count:
-            trial, count = 0, proceed(table.control_set.counts, table.control_set.spatial, search, count)
-        if count:
-            move, trial = trial, trial + 1
+    start, cost = position_of(table, vertex), unknowns.minimised
+    best, best_spent = 1.0 * knots.slices[slot_of(knots, now.level), vertex, VALUE], 0.0
+    stride = _SMOOTH_SCAN_STRIDE if table.rows[vertex] < 0 else _TABLED_SCAN_STRIDE
+    stage = begin(table, search, unknowns.actions, vertex, search_again, stride, _SCAN_TURN * now.level)
+    while stage.kind != DONE:
+        if stage.kind == HOPS:
+            feet, rival = take_hops(table, vertex, stage.hop, search), best
         else:
-            move = _next_hop(unknowns, vertex, hop, best)
-            if move == 0:
-                break
-            hop = move + 1
-        foot, value = take_move(table, vertex, start, search.trials, move, costs), np.inf
-        if foot.corners:
-            value, spent, level = bellman_sum(knots, now, vertex, foot, costs[cost], costs[cost + 1])
-            if level == now.level and final:
-                final = not reads_pending(unknowns.states, foot)
-            if value < best:
-                best, best_spent = value, spent
-        if move >= 0:
-            search.scores[move] = value
-    remember(search, unknowns.actions, vertex)
+            feet, rival = (
+                take_steps(table, vertex, start, search),
+                np.inf if stage.kind == FAN else stage.score,
+            )
+        c0, c1 = load(search.costs, (cost, 0)), load(search.costs, (cost + 1, 0))
+        sums, spent, in_slice = bellman_sum(knots, now, vertex, feet, c0, c1, rival)
+        if final and any_of(in_slice):
+            # A foot that the sweep has yet to reach may still fall, as far as u_0.
+            unsure = in_slice & reads_pending(unknowns.states, feet.stencil)
+            final = not (
+                any_of(unsure)
+                and any_of(unsure & (c0 + multilinear(now.u0, int64(0), feet.stencil)[0] < rival))
+            )
+        pick, stage = proceed(table, search, vertex, stage, sums)
+        if at_pick(sums, pick) < best:
+            best, between = at_pick(sums, pick), at_pick(where(spent >= 0, spent, np.nan), pick)
+            best_spent = min(between, now.excess[now.level]) if between >= 0 else spent[pick.lane]
+    remember(search, stage, unknowns.actions, vertex)
     if table.control_set.settings.shape[1]:
         # Controls can turn any budget to use, so short of the slack surface no knot is a point.
         best, best_spent = min(best, _mix_hops(table, now, vertex, cost)), TIGHT
-    unknowns.fresh[slot, VALUE] = max(best, now.u0.values[0, vertex])
+    unknowns.fresh[slot, VALUE] = max(best, now.u0[0, vertex])
     unknowns.fresh[slot, TAG] = best_spent
     return final
 
@@ -164,16 +119,16 @@ def _update(unknowns: Unknowns, vertex: int, slot: int, search_again: bool) -> b
 def _commit(unknowns: Unknowns, vertex: int, slot: int) -> float:
     """Only a lower value is taken, so the iteration is monotone and ends."""
     knots, now = unknowns.knots, unknowns.now
-    here = knots.slots[now.level]
+    here = slot_of(knots, now.level)
     value, tag = np.float32(unknowns.fresh[slot, VALUE]), unknowns.fresh[slot, TAG]
     gain = knots.slices[here, vertex, VALUE] - value
     if not gain > 0:
         return 0.0
     if tag < 0 and now.level > 1:
-        tag = tight_tag(knots, now.level, np.uint64(vertex), np.float64(value))
+        tag = tight_tag(knots, now.level, vertex, np.float64(value))
     elif tag < 0:
         slack = now.v10[vertex] - now.u1.values[0, vertex]
-        tag = first_tag(knots, np.uint64(vertex), np.float64(value), now.u0.values[0, vertex], slack)
+        tag = first_tag(knots, vertex, np.float64(value), now.u0[0, vertex], slack)
     knots.slices[here, vertex, VALUE], knots.slices[here, vertex, TAG] = value, tag
     return min(gain / abs(value), 1.0)
 

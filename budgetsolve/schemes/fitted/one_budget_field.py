@@ -9,10 +9,9 @@ from budgetsolve.discretisation.stencil import (
     Lattice,
     Stencil,
     corner,
-    curvature_correction,
     locate,
-    multilinear,
     on_vertex,
+    with_correction,
 )
 from budgetsolve.model.problem import Problem
 from budgetsolve.schemes.fitted.envelope import first_layer
@@ -37,22 +36,22 @@ def excess_and_shortfall(budget: float, least: float, maximum: float) -> tuple[f
 @inner
 def optimum_at(lattice: Lattice, optima: np.ndarray, cost: int, stencil: Stencil) -> tuple[float, float]:
     """u_i at a place, and the curvature correction in that."""
-    correction = curvature_correction(lattice, optima[cost], cost, stencil)
-    return multilinear(optima[cost], cost, stencil) - correction, correction
+    value, correction = with_correction(lattice, optima[cost], cost, stencil)
+    return value - correction, correction
 
 
 @inner
 def slack_from(optima: np.ndarray, stencil: Stencil, cost: int) -> float:
     """The budget that covers the unconstrained path; all of them, where the corners' differ."""
     spent, least, base = optima[0, cost], optima[cost, cost], stencil.base
-    most, spent_range, least_range = -np.inf, 0.0, 0.0
+    mean, most, spent_range, least_range = 0.0, -np.inf, 0.0, 0.0
     for which in range(stencil.corners):
-        vertex = corner(stencil, which)[0]
-        most = max(most, spent[vertex])
+        vertex, weight = corner(stencil, which)
+        mean, most = mean + weight * spent[vertex], max(most, spent[vertex])
         spent_range = max(spent_range, abs(spent[vertex] - spent[base]))
         least_range = max(least_range, abs(least[vertex] - least[base]))
     one_family = spent_range <= _ONE_FAMILY * least_range
-    return FORGIVEN * (multilinear(optima[0], cost, stencil) if one_family else most)
+    return FORGIVEN * (mean if one_family else most)
 
 
 @inline

@@ -2,64 +2,56 @@
 
 The update is that of bellman.py, with one excess and one reduced cost r for each budget. The values
 along the innermost budget form a contiguous row. For one move, the row at its foot is a weighted sum
-of a few stored rows, shifted by r; so all its levels are updated at once, in vector registers. They
-would each want their own heading, so none is refined: the moves are the tabled steps, the hops, and
-the best steps of the static fields and of the first layer.
+of a few stored rows, shifted by r; so its levels are updated together, in vectors.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from budgetsolve.compiled.jit import inline, int64
+from budgetsolve.compiled.simd import (
+    WIDTH,
+    Ints,
+    any_of,
+    first_of,
+    gather,
+    lanes,
+    least_of,
+    load,
+    minimum,
+    store,
+    truncated,
+    where,
+)
 from budgetsolve.discretisation.gauss_seidel import sweep_kernel
-from budgetsolve.discretisation.search import Search, add_tabled, recall
-from budgetsolve.discretisation.stencil import (
-    Curved,
-    Position,
-    Stencil,
-    kept_correction,
-    linear,
-    on_vertex,
-)
-from budgetsolve.discretisation.stepping import hop_count, position_of, take_move
+from budgetsolve.discretisation.search import Search
 from budgetsolve.discretisation.steps import MoveTable
-from budgetsolve.schemes.fitted.layers import Entries, Layers, descend, entries_for, layer_value
-from budgetsolve.schemes.fitted.levels import (
-    COUNT,
-    LOOK_DOWN,
-    SCALE,
-    STRETCH,
-    bin_of,
-    level_of,
+from budgetsolve.schemes.fitted.layers import Layers, layer_value
+from budgetsolve.schemes.fitted.levels import COUNT, LOOK_DOWN, level_of
+from budgetsolve.schemes.fitted.reduced_costs import (
+    Listed,
+    Optima,
+    descend_all,
+    entry_of,
+    foot_of,
+    list_moves,
+    listed_for,
 )
-from budgetsolve.schemes.fitted.vector import (
-    Row,
-    add_row,
-    row_for,
-    shift_into_best,
-    subtract_curvature,
-    undercuts,
-)
+from budgetsolve.schemes.fitted.rows import Row, limited_difference, row_for, shift_into_best
 
-_SHORT_HOP = 0.5  # its length in cells, squared
 _ON_A_LEVEL = 0.01  # this near a level, as a share of its bin, the curvature adds nothing
+_ROUNDING = 1 + 1e-6  # of values that are stored as float32
 
 
 class RowsSlice(NamedTuple):
     level: int
     window: int
     first_row: int  # the row of the whole layer that is first in `rows`
-    minimised: int  # the cost; the budgets are those after it, up to `last`
-    last: int
+    held: int  # how many of `rows` are in use; a vector may be read beyond them
     excess: np.ndarray  # float64 (layers + 1, most levels), outermost first
-    inner_excess: np.ndarray  # float32 (inner levels)
-    optima: np.ndarray  # the static fields
-    curved: tuple[
-        Curved, Curved, Curved
-    ]  # the optima of the last two budgets, and of the cost minimised
-    guides: np.ndarray  # int16 (guides, vertices, coordinates)
+    static: np.ndarray  # the static fields
+    optima: Optima
     rows: np.ndarray  # float32 (slots * vertices * rows a vertex, inner levels)
     fresh: np.ndarray  # float32 (band, rows a vertex, inner levels)
 
@@ -67,13 +59,13 @@ class RowsSlice(NamedTuple):
 class _Work(NamedTuple):
     """One thread's working arrays."""
 
-    feet: np.ndarray  # float64 (moves, 8): stencils
-    costs: np.ndarray  # float64 (moves, costs)
-    reduced_costs: np.ndarray  # float64 (layers + 1, moves); inf once a move is out
-    digits: np.ndarray  # int64 (layers): the levels of the row in hand
-    covered: np.ndarray  # bool (layers): whether the budgets so far cover the unconstrained path's
-    entries: Entries
+    listed: Listed
     row: Row
+    bounds: np.ndarray  # float64 (moves): the least that each gives at any level
+    firsts: np.ndarray  # int64 (moves): the first level that affords it
+    indices: np.ndarray  # int64 (entries): the rows that make up the foot of the move in hand
+    weights: np.ndarray
+    covered: np.ndarray  # bool (layers): whether the budgets so far cover the unconstrained path's
 
 
 class Unknowns(NamedTuple):
@@ -85,195 +77,156 @@ class Unknowns(NamedTuple):
 
 
 @inline
-def _foot(work: _Work, move: int) -> Stencil:
-    feet = work.feet[move]
-    corners, base, east, north, up = int(feet[0]), int(feet[1]), int(feet[2]), int(feet[3]), int(feet[4])
-    return Stencil(corners, base, east, north, up, feet[5], feet[6], feet[7])
-
-
-@inline
-def _may_circle(table: MoveTable, secondary: np.ndarray, vertex: int, start: Position, end: int) -> bool:
-    """Whether a hop is very short and uphill. Two such vertices could hold up each other's guesses."""
-    x, y, z = position_of(table, end)
-    short = (x - start[0]) ** 2 + (y - start[1]) ** 2 + (z - start[2]) ** 2 < _SHORT_HOP
-    is_target = (
-        table.first_hop[end] < table.first_hop[end + 1] and table.hop_ends[table.first_hop[end]] < 0
-    )
-    if table.hop_ends[table.first_hop[vertex]] >= 0 and is_target:
-        return False
-    return short and secondary[-1, end] >= secondary[-1, vertex]
-
-
-@inline
-def _list_moves(table: MoveTable, now: RowsSlice, search: Search, work: _Work, vertex: int) -> int:
-    """List the moves, guides first, with their reduced costs in the last budget. Gives how many."""
-    trials, costs, least = int64(0), search.costs, np.inf
-    for guide in range(len(now.guides)):
-        trials = recall(now.guides[guide], vertex, search.trials, trials)
-    for number in range(len(table.control_set.tabled)):
-        trials = add_tabled(table.control_set, search.trials, trials, number)
-    start, count = position_of(table, vertex), 0
-    last, before_last, minimised = now.curved
-    for turn in range(trials + hop_count(table, vertex)):
-        move = turn if turn < trials else trials - 1 - turn
-        foot = take_move(table, vertex, start, search.trials, move, costs)
-        if not foot.corners:
-            continue
-        r = costs[now.last] - last.values[0, vertex]
-        if foot.base < 0:  # nothing follows an exit
-            foot = on_vertex(int64(0), int64(0))
-        else:
-            r += linear(last, foot) - kept_correction(last, foot)
-            if r > least + now.excess[0, now.level]:
-                continue
-            if move < 0 and _may_circle(table, now.optima[now.last], vertex, start, foot.base):
-                continue
-            costs[now.last - 1] -= kept_correction(before_last, foot)
-            costs[now.minimised] -= kept_correction(minimised, foot)
-        if r < np.inf:
-            least = min(least, r)
-            feet, work.reduced_costs[0, count] = work.feet[count], r
-            feet[0], feet[1], feet[2], feet[3], feet[4], feet[5], feet[6], feet[7] = foot
-            for cost in range(len(costs)):
-                work.costs[count, cost] = costs[cost]
-            count += 1
-    return count
-
-
-@inline
-def _zero_the_least(reduced_costs: np.ndarray, depth: int, moves: int) -> None:
-    """The best move's reduced cost is 0, by definition. Interpolation must not say otherwise."""
-    least = np.inf
-    for move in range(moves):
-        least = min(least, reduced_costs[depth, move])
-    if least < np.inf:
-        for move in range(moves):
-            reduced_costs[depth, move] -= least
-
-
-@inline
-def _descend_all(
-    earlier: Layers, now: RowsSlice, work: _Work, moves: int, depth: int, least: float
-) -> None:
-    """Follow every move into a layer, and find its reduced cost in the budget that it minimises."""
-    excess = now.excess[depth, work.digits[depth]]
-    top = int(earlier.axes[depth, COUNT]) - 1 if depth else max(now.level, 1)
-    floor = (
-        now.excess[0, now.level - now.window + LOOK_DOWN - 1]
-        if depth == 0 and now.level > now.window
-        else -1.0
-    )
-    for move in range(moves):
-        left, reduced_cost = excess - work.reduced_costs[depth, move], np.inf
-        if left >= 0 and left > floor:
-            onward = descend(earlier, work.entries, move, _foot(work, move), depth, left, top)
-            reduced_cost = work.costs[move, now.last - 1 - depth] + onward - least
-        work.reduced_costs[depth + 1, move] = reduced_cost if reduced_cost < np.inf else np.inf
-    _zero_the_least(work.reduced_costs, depth + 1, moves)
-
-
-@inline
-def _in_window(now: RowsSlice, row: int) -> np.uint64:
+def _in_window(now: RowsSlice, row: Ints) -> Ints:
     """Where a row of the whole layer is among those in memory."""
-    row -= now.first_row
-    return np.uint64(row if row >= 0 else row + len(now.rows))
+    place = row - now.first_row
+    return where(place < 0, place + now.held, place)
 
 
 @inline
-def _subtract_curvatures(earlier: Layers, now: RowsSlice, work: _Work, move: int) -> None:
-    """Make the interpolation quadratic along the outer budgets, from one corner of the foot."""
-    layers, apart = len(earlier.values), 1
-    for depth in range(layers - 1, -1, -1):
+def _bound_moves(earlier: Layers, now: RowsSlice, work: _Work, moves: int) -> int:
+    """Fill in the `bounds` and `firsts`. Gives the move with the lowest bound."""
+    listed, row, layers = work.listed, work.row, len(earlier.values)
+    lowest, lowest_move = np.inf, 0
+    for first in range(0, moves, WIDTH):
+        r, move = load(listed.reduced_costs, (layers, first)), first + lanes()
+        fits, foot, onward = r <= row.excess[row.count - 1], foot_of(listed, first, move), 0.0 * move
+        for entry in range(foot.corners << layers if any_of(fits) else 0):
+            index, weight = entry_of(earlier, listed, foot, move, layers - 1, entry)
+            onward += weight * gather(
+                now.rows, (_in_window(now, where(fits, index, now.first_row)), row.count - 1)
+            )
+        bound = load(listed.costs, (now.optima.minimised, first))
+        bound += where(load(listed.exits, (first,)) > 0, 0.0, onward)
+        bound = where(fits & (bound < np.inf), _ROUNDING * bound, np.inf)
+        store(work.bounds, (first,), bound)
+        position = minimum(row.count - 1.0, level_of(row.scale, row.stretch, r))
+        store(work.firsts, (first,), truncated(position) + (truncated(position) < position))
+        if least_of(bound) < lowest:
+            lowest, lowest_move = least_of(bound), first + first_of(bound == least_of(bound))
+    return lowest_move
+
+
+@inline
+def _blend(earlier: Layers, now: RowsSlice, work: _Work, move: int, stop: int) -> None:
+    """The row at a move's foot, with the move's cost, below the level `stop`.
+
+    Along the outer budgets it is quadratic, by the curvatures at one corner of the foot.
+    """
+    listed, blended, layers = work.listed, work.row.blended, len(earlier.values)
+    foot, cost = foot_of(listed, move, move), listed.costs[now.optima.minimised, move]
+    entries, highest = 0 if listed.exits[move] else foot.corners << layers, 0
+    for entry in range(entries):
+        index, work.weights[entry] = entry_of(earlier, listed, foot, move, layers - 1, entry)
+        work.indices[entry], highest = _in_window(now, index), highest if entry else index
+    for first in range(0, stop, WIDTH):
+        total = cost + 0.0 * lanes()
+        for entry in range(entries):
+            total += gather(work.weights, (entry,)) * load(
+                now.rows, (gather(work.indices, (entry,)), first)
+            )
+        store(blended, (first,), total)
+    apart = 1
+    for depth in range(layers - 1 if entries else -1, -1, -1):
         top = int(earlier.axes[depth, COUNT]) - 1 if depth else now.level
-        level, share = bin_of(work.entries.positions[depth, move], max(top, 1))
+        level, share = listed.levels[depth, move], listed.shares[depth, move]
         apart *= earlier.vertices if depth == 0 else 1
         if top >= 3 and _ON_A_LEVEL < share < 1 - _ON_A_LEVEL:
-            row = work.entries.indices[layers - 1, move, 0] + max(3 - level, 0) * apart
-            four = (
-                _in_window(now, row),
-                _in_window(now, row - apart),
-                _in_window(now, row - 2 * apart),
-                _in_window(now, row - 3 * apart),
-            )
-            subtract_curvature(work.row.blended, now.rows, four, np.float32(share * (1 - share) / 2))
+            row = highest + max(3 - level, 0) * apart
+            a, b = _in_window(now, row), _in_window(now, row - apart)
+            c, d = _in_window(now, row - 2 * apart), _in_window(now, row - 3 * apart)
+            for first in range(0, stop, WIDTH):
+                curvature = limited_difference(
+                    load(now.rows, (a, first)), load(now.rows, (b, first)),
+                    load(now.rows, (c, first)), load(now.rows, (d, first)),
+                )  # fmt: skip
+                store(blended, (first,), load(blended, (first,)) - share * (1 - share) / 2 * curvature)
         apart *= top + 1
 
 
 @inline
 def _update_row(earlier: Layers, now: RowsSlice, work: _Work, moves: int) -> None:
-    depth, rows, blended, best = len(earlier.values), now.rows, work.row.blended, work.row.best
-    scale, stretch, levels = earlier.axes[depth, SCALE], earlier.axes[depth, STRETCH], len(best)
-    indices, weights = work.entries.indices, work.entries.weights
-    for level in range(levels):
-        best[level] = np.inf
-    for move in range(moves):
-        reduced_cost, cost = work.reduced_costs[depth, move], work.costs[move, now.minimised]
-        if not reduced_cost <= now.inner_excess[levels - 1]:
-            continue
-        entries, bound = int(work.feet[move, 0]) << depth, cost
-        for entry in range(entries):
-            row = _in_window(now, indices[depth - 1, move, entry])
-            bound += weights[depth - 1, move, entry] * rows[row, levels - 1]
-        first = min(math.ceil(level_of(scale, stretch, reduced_cost)), levels - 1)
-        if not bound < best[first]:
-            continue  # with all the budget there is, the move does not beat what the least achieves
-        for level in range(levels):
-            blended[level] = cost
-        for entry in range(entries):
-            row = _in_window(now, indices[depth - 1, move, entry])
-            add_row(blended, rows, row, np.float32(weights[depth - 1, move, entry]))
-        if entries:
-            _subtract_curvatures(earlier, now, work, move)
-        if not undercuts(blended[first:], best[first:]):
-            continue  # the shift can only raise it
-        shift_into_best(
-            work.row, now.inner_excess, np.float32(scale), np.float32(stretch), np.float32(reduced_cost)
-        )
+    """A move is tried only at the levels where the best so far is above its bound, which are mostly few.
+
+    So the move with the lowest bound comes first, and then the guides.
+    """
+    row, lowest_move = work.row, _bound_moves(earlier, now, work, moves)
+    for first in range(0, len(row.best), WIDTH):
+        store(row.best, (first,), where(first + lanes() < row.count, np.inf, -np.inf))
+    for first in range(-WIDTH, moves if moves else -WIDTH, WIDTH):
+        group = first if first >= 0 else lowest_move - lowest_move % WIDTH
+        waiting = (group + lanes() == lowest_move) ^ (first >= 0)
+        bounds, firsts = load(work.bounds, (group,)), load(work.firsts, (group,))
+        while True:
+            waiting &= bounds < gather(row.best, (firsts,))
+            if not any_of(waiting):
+                break
+            move, waiting = group + first_of(waiting), waiting & (lanes() > first_of(waiting))
+            start = work.firsts[move] - work.firsts[move] % WIDTH
+            stop = start + WIDTH
+            while row.best[stop] > work.bounds[move]:
+                stop += WIDTH
+            _blend(earlier, now, work, move, min(stop + 1, row.count))
+            shift_into_best(row, start, stop, work.listed.reduced_costs[len(earlier.values), move])
 
 
 @inline
 def _is_slack(earlier: Layers, now: RowsSlice, vertex: int) -> bool:
     """Whether even the least inner budgets cover the unconstrained path, at this slice's last one."""
-    spent = now.optima[now.minimised, :, vertex]
-    slack = now.optima[now.last, now.last, vertex] + now.excess[0, now.level] >= spent[now.last]
+    last, spent = now.optima.last, now.static[now.optima.minimised, :, vertex]
+    slack = now.static[last, last, vertex] + now.excess[0, now.level] >= spent[last]
     index = now.level * earlier.vertices + vertex
-    slack &= layer_value(earlier, int64(0), index) >= spent[now.last - 1]
+    slack &= layer_value(earlier, int64(0), index) >= spent[last - 1]
     for depth in range(1, len(earlier.values)):  # each layer is least at its highest levels
         index = (index + 1) * int(earlier.axes[depth, COUNT]) - 1
-        slack &= layer_value(earlier, depth, index) >= spent[now.last - 1 - depth]
+        slack &= layer_value(earlier, depth, index) >= spent[last - 1 - depth]
     return slack
 
 
 @inline
-def _update(unknowns: Unknowns, vertex: int, slot: int, _search_again: bool) -> bool:
+def _update(unknowns: Unknowns, vertex: int, slot: int, _search_again: bool, first_sweep: bool) -> bool:
     """Only a slack value is final, since any other may rise as well as fall."""
     table, earlier, now, search, work = unknowns
-    layers, per_vertex, free = len(earlier.values), now.fresh.shape[1], now.optima[now.minimised]
+    last, minimised, best = now.optima.last, now.optima.minimised, work.row.best
+    layers, per_vertex, free = len(earlier.values), now.fresh.shape[1], now.static[minimised]
     if _is_slack(earlier, now, vertex):
-        now.fresh[slot] = free[now.minimised, vertex]
-        return True
-    moves = _list_moves(table, now, search, work, vertex)
-    _zero_the_least(work.reduced_costs, int64(0), moves)
-    work.digits[0] = now.level
+        for row in range(per_vertex):
+            for level in range(work.row.count):
+                now.fresh[slot, row, level] = free[minimised, vertex]
+        return first_sweep
+    moves = list_moves(table, now.optima, search, work.listed, vertex, now.excess[0, now.level])
     own_rows = (now.level * earlier.vertices + vertex) * per_vertex
     for row in range(per_vertex):
-        span, least = per_vertex, now.optima[now.last, now.last, vertex]
+        span, least = per_vertex, now.static[last, last, vertex]
         for depth in range(layers):
+            level, floor, top = now.level, -1.0, max(now.level, 1)
             if depth:
-                span //= int(earlier.axes[depth, COUNT])
-                work.digits[depth] = row // span % int(earlier.axes[depth, COUNT])
-            covered = least + now.excess[depth, work.digits[depth]] >= free[now.last - depth, vertex]
+                top = int(earlier.axes[depth, COUNT]) - 1
+                span //= top + 1
+                level = row // span % (top + 1)
+            elif level > now.window:
+                floor = now.excess[0, level - now.window + LOOK_DOWN - 1]
+            covered = least + now.excess[depth, level] >= free[last - depth, vertex]
             work.covered[depth] = covered and (depth == 0 or work.covered[depth - 1])
             least = layer_value(earlier, depth, (own_rows + row) // span)
             if row % span == 0:
-                _descend_all(earlier, now, work, moves, depth, least)
+                descend_all(
+                    earlier,
+                    work.listed,
+                    moves,
+                    depth,
+                    now.excess[depth, level],
+                    floor,
+                    top,
+                    last - 1 - depth,
+                )
         _update_row(earlier, now, work, moves)
-        slack = free[now.minimised + 1, vertex] - least if work.covered[layers - 1] else np.inf
+        slack = free[minimised + 1, vertex] - least if work.covered[layers - 1] else np.inf
         value = np.inf  # a running minimum, since the limiters do not keep a row monotone
-        for level in range(len(work.row.best)):
-            value = -np.inf if now.inner_excess[level] >= slack else min(value, work.row.best[level])
-            value = value if value < np.inf else now.optima[now.last, now.minimised, vertex]
-            now.fresh[slot, row, level] = max(value, free[now.minimised, vertex])
+        for level in range(work.row.count):
+            value = -np.inf if work.row.excess[level] >= slack else minimum(value, best[level])
+            value = value if value < np.inf else now.static[last, minimised, vertex]
+            now.fresh[slot, row, level] = max(value, free[minimised, vertex])
     return False
 
 
@@ -294,10 +247,10 @@ def _commit(unknowns: Unknowns, vertex: int, slot: int) -> float:
 sweep_rows = sweep_kernel(_update, _commit)
 
 
-def work_for(earlier: Layers, moves: int, costs: int) -> _Work:
-    layers, levels = len(earlier.values), int(earlier.axes[-1, COUNT])
+def work_for(table: MoveTable, earlier: Layers, costs: int) -> _Work:
+    layers = len(earlier.values)
+    listed, entries = listed_for(table, layers, costs), (8 << layers) + 16  # off others' cache lines
     return _Work(
-        np.zeros((moves, 8)), np.zeros((moves, costs)), np.zeros((layers + 1, moves)),
-        np.zeros(layers + 16, np.int64), np.zeros(layers + 128, bool), entries_for(earlier, moves),
-        row_for(levels),
+        listed, row_for(earlier.axes[-1]), np.zeros(len(listed.bases)), np.zeros_like(listed.bases),
+        np.zeros(entries, np.int64), np.zeros(entries), np.zeros(layers + 128, bool),
     )  # fmt: skip

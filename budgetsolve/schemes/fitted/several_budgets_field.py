@@ -55,7 +55,7 @@ def _look_up(
                 for depth in range(count):
                     budget, top = budgets[place, count - 1 - depth], int(layers.axes[depth, COUNT]) - 1
                     excess, lacking = excess_and_shortfall(budget, least, reader.maxima[depth])
-                    least = descend(layers, reader.entries, int64(0), stencil, depth, excess, top)
+                    least = descend(layers, reader.entries, stencil, depth, excess, top)
                     shortfall += lacking
                 value = max(value, least - correction)
             out[0, place], out[1, place] = value, shortfall
