@@ -1,8 +1,8 @@
 """Every use of numba's private interfaces, behind one guard.
 
-They give two things: the kernel cache, and kernels without reference counts. If a release of numba
-has changed any of them, the guard trips and kernels are compiled plainly, in every run. That is
-slower, and gives the same answers.
+They give three things: the kernel cache, kernels without reference counts, and a shorter way through
+the compiler. If a release of numba has changed any of them, the guard trips and kernels are compiled
+plainly, in every run. That is slower, and gives the same answers.
 """
 
 import functools
@@ -17,7 +17,7 @@ import numpy as np
 from budgetsolve.compiled.cache import SUFFIX, read_entry, write_entry
 from budgetsolve.compiled.fingerprint import fingerprint
 
-# With these, finished code is known to link without numba's own preparations.
+# With these, finished code is known to link without numba's own preparations, and `pipelines` to work.
 _TRIED_WITH = {(0, 68)}
 # The settings by which numba would give other code for the same source.
 _SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
@@ -47,6 +47,56 @@ def checked_flags(**flags: bool) -> dict[str, bool]:
     for name in flags:
         getattr(CPUTargetOptions, name)
     return flags
+
+
+@_guarded
+def pipelines() -> tuple[Any, Any] | None:
+    """Compilers for kernels, and for the functions that only they call; None for an untried numba.
+
+    numba optimises and assembles each function by itself, and again within each caller. These leave
+    it all to the kernel. There the callees are made private, so that unused arguments are not passed.
+    """
+    from llvmlite import binding
+    from numba.core.codegen import JITCodeLibrary
+    from numba.core.compiler import Compiler
+
+    if numba.version_info.short not in _TRIED_WITH:
+        return None
+
+    class Whole(JITCodeLibrary):
+        def _optimize_functions(self, ll_module: Any) -> None:
+            ll_module.data_layout = self._codegen._data_layout
+
+        def _optimize_final_module(self) -> None:
+            for function in self._final_module.functions:
+                if function.linkage == binding.Linkage.linkonce_odr:
+                    function.linkage = binding.Linkage.internal
+            passes, builder = self._codegen._module_pass_manager()
+            passes.run(self._final_module, builder)
+
+    class Part(Whole):
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            self._finalize_dynamic_globals()
+            # numba goes on to store the function's environment in a global, so that much must exist.
+            names = [variable.name for variable in self._final_module.global_variables]
+            stubs = "\n".join(f'@"{name}" = common global ptr null' for name in names if "NumbaEnv" in name)
+            self._codegen._add_module(binding.parse_assembly(stubs))
+            self._codegen._engine.finalize_object()
+            self._finalized = True
+
+    def compiler_with(library: Any) -> Any:
+        class Pipeline(Compiler):
+            def define_pipelines(self) -> Any:
+                self.state.library = library(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+                self.state.library.enable_object_caching()
+                return super().define_pipelines()
+
+        return Pipeline
+
+    return compiler_with(Whole), compiler_with(Part)
 
 
 @_guarded

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from budgetsolve.compiled.internals import cache_on_disk, checked_flags
+from budgetsolve.compiled.internals import cache_on_disk, checked_flags, pipelines
 
 # Without the compiler, kernels can be stepped through in a debugger, on one thread.
 COMPILING = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
@@ -29,6 +29,8 @@ _FLAGS: dict[str, Any] = {
     **(checked_flags(_nrt=False, no_cfunc_wrapper=True) or {}),
 }
 _INNER_FLAGS: dict[str, Any] = _FLAGS | (checked_flags(no_cpython_wrapper=True) or {})
+for _flags, _pipeline in zip((_FLAGS, _INNER_FLAGS), pipelines() or (), strict=False):
+    _flags["pipeline_class"] = _pipeline
 
 
 def kernel(function: Function) -> Function:

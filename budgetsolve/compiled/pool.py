@@ -36,17 +36,21 @@ class ThreadPool:
         if self.halt[0]:
             raise StoppedError("stopped before the work was done")
 
-    def map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    def map(self, work: Callable[[Item], Outcome], items: Iterable[Item], brief: bool = False) -> list[Outcome]:
         """Call `work` on every item, on the threads, and give the outcomes in order.
 
         Called from one of those threads, it does the work itself: to wait for the others could deadlock.
+        So it does if there is nothing to share and each item is `brief`: waking a thread takes a while,
+        but a signal is taken only between items.
         """
 
         def unless_stopped(item: Item) -> Outcome:
             self.check()
             return work(item)
 
-        spread = map if hasattr(self._local, "inside") else self._executor.map
+        items = list(items)
+        alone = hasattr(self._local, "inside") or (brief and min(self.threads, len(items)) <= 1)
+        spread = map if alone else self._executor.map
         try:
             outcomes = list(spread(unless_stopped, items))
         except KeyboardInterrupt:
@@ -56,10 +60,6 @@ class ThreadPool:
         return outcomes
 
     def split(self, work: Callable[[int, int], Outcome], count: int, chunk: int) -> list[Outcome]:
-        """Call `work(start, stop)` on ranges of at most `chunk` items that cover `count`."""
-        if 0 < count <= chunk:  # a chunk is short work, and waking a thread can take longer
-            self.check()
-            outcome = work(0, count)
-            self.check()
-            return [outcome]
-        return self.map(lambda start: work(start, min(start + chunk, count)), range(0, count, chunk))
+        """Call `work(start, stop)` on ranges of at most `chunk` items that cover `count`. Each is brief."""
+        starts = range(0, count, chunk)
+        return self.map(lambda start: work(start, min(start + chunk, count)), starts, brief=True)

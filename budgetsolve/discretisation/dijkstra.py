@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetsolve.compiled.atomics import read
-from budgetsolve.compiled.jit import inline, inner, int64, kernel
+from budgetsolve.compiled.jit import inline, int64, kernel
 from budgetsolve.discretisation.stepping import position_of, target_of_exit
 from budgetsolve.discretisation.steps import MoveTable
 
@@ -66,7 +66,7 @@ def _pop(heap: _Heap, size: int) -> int:
     return least
 
 
-@inner
+@inline
 def _offer(heap: _Heap, size: int, field: StaticField, costs: np.ndarray, vertex: int, end: int) -> int:
     """Let a vertex go to `end` at these costs, if that is its best so far. Gives the heap's size."""
     weights, totals, targets = field

@@ -19,6 +19,7 @@ from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.compiled.simd import Mask, gather, gather_two
 from budgetsolve.discretisation.ordering import AFTER, BAND, COMMITS, START, STOP, Order
 from budgetsolve.discretisation.stencil import Stencil
+from budgetsolve.discretisation.stepping import prefetch_moves
 from budgetsolve.discretisation.steps import MoveTable
 
 # A vertex takes no part in the sweeps, or the first has committed it, or has yet to.
@@ -26,9 +27,12 @@ IDLE, DONE, PENDING = range(3)
 
 _TAKEN, _FINISHED, _ACTIVATED, _PROVISIONAL = 0, 16, 32, 48  # counters, a cache line apart
 # The rows of `Sweep.changed`: when a value last changed around a tile, and in it; then the same for
-# a change so great that another move may be best.
-_AROUND, _WITHIN, _MUCH_AROUND = 0, 1, 2
-_WORTH_WAKING = 1500  # fewer updates than this take less time than starting the threads on them
+# a change so great that another move may be best; and when a first sweep last found a new
+# local minimum around it.
+_AROUND, _WITHIN, _MUCH_AROUND, _NEWS_AROUND = 0, 1, 2, 4
+# Fewer updates than the first take less time than starting the threads on them. Fewer than the second
+# keep no signal waiting for long.
+_WORTH_SHARING, _BRIEF = 4000, 200_000
 _NEIGHBOURS = np.array(list(product((-1, 0, 1), repeat=3)))
 
 
@@ -54,7 +58,7 @@ class Sweep(NamedTuple):
     states: np.ndarray  # uint8 (vertices): IDLE, DONE or PENDING
     tiles: np.ndarray  # int32 (vertices)
     around: np.ndarray  # int64: the offsets of the tiles around one
-    changed: np.ndarray  # int64 (4, tiles)
+    changed: np.ndarray  # int64 (5, tiles)
     seen: np.ndarray  # int64 (vertices): until when changes around a vertex are accounted for
 
 
@@ -75,7 +79,7 @@ class Sweeper:
         of_others = (table.steiner_points.astype(np.int64) // side + 1) @ strides
         self._tiles = np.concatenate([of_nodes, of_others]).astype(np.int32)
         self._around = np.unique(_NEIGHBOURS @ strides)
-        self._changed = np.full((4, shape.prod()), -1)
+        self._changed = np.full((5, shape.prod()), -1)
         self._seen = np.zeros(len(self._tiles), np.int64)
         self._clock = 0
 
@@ -99,11 +103,9 @@ class Sweeper:
                 counters, self._pool.halt, states, self._tiles, self._around, self._changed, self._seen,
             )  # fmt: skip
             self._clock += len(order.tickets) + 1
-            if len(order.vertices) * self._weight < _WORTH_WAKING:
-                changes = [work(sweep, 0)]
-                self._pool.check()
-            else:
-                changes = self._pool.map(partial(work, sweep), range(self._pool.threads))
+            updates = len(order.vertices) * self._weight
+            threads = range(self._pool.threads if updates >= _WORTH_SHARING else 1)
+            changes = self._pool.map(partial(work, sweep), threads, brief=updates < _BRIEF)
             largest, tolerated = map(max, zip(*changes, strict=True))
             if tolerated > rule.tolerance:
                 ignored = max(ignored, tolerated)
@@ -117,9 +119,11 @@ def sweep_kernel(update: Any, commit: Any) -> Callable[[Any, Sweep], tuple[float
 
     `update(unknowns, vertex, slot, search, first)` computes a vertex's new value and keeps it in a slot.
     If not `search`, looking beside its last best move is enough. It gives whether the value is final:
-    whether this is the `first` sweep, and it read no PENDING vertex.
-    `commit(unknowns, vertex, slot)` stores that value and gives
-    the change. The kernel gives the largest change, and the largest within the tolerance.
+    whether this is the `first` sweep, and it read no PENDING vertex. And it gives whether it has *news*,
+    for which all vertices around it are to search again in the second sweep.
+
+    `commit(unknowns, vertex, slot)` stores that value and gives the change. The kernel gives the
+    largest change, and the largest within the tolerance.
     """
 
     @kernel
@@ -135,9 +139,10 @@ def sweep_kernel(update: Any, commit: Any) -> Callable[[Any, Sweep], tuple[float
                     continue
                 if not sweep.tickets[ticket, COMMITS]:
                     if _has_changed(sweep, vertex, int64(_AROUND)):
+                        prefetch_moves(unknowns.table, int64(sweep.vertices[min(position + 1, len(sweep.vertices) - 1)]))
                         search = _has_changed(sweep, vertex, int64(_MUCH_AROUND))
-                        final = update(unknowns, vertex, slot, search, sweep.number == 0)
-                        _note_update(sweep, vertex, now, final)
+                        final, news = update(unknowns, vertex, slot, search, sweep.number == 0)
+                        _note_update(sweep, vertex, now, final, news and sweep.number == 0)
                 elif sweep.seen[vertex] >= sweep.clock:  # it was updated in this sweep
                     change = commit(unknowns, vertex, slot)
                     sweep.states[vertex] = DONE
@@ -187,15 +192,22 @@ def _next_ticket(counters: np.ndarray, tickets: np.ndarray, halt: np.ndarray, fi
 
 @inline
 def _has_changed(sweep: Sweep, vertex: int, row: int) -> bool:
-    return sweep.number == 0 or sweep.changed[row, sweep.tiles[vertex]] > sweep.seen[vertex]
+    if sweep.number == 0:
+        return True
+    tile = sweep.tiles[vertex]
+    return max(sweep.changed[row, tile], sweep.changed[_NEWS_AROUND, tile]) > sweep.seen[vertex]
 
 
 @inline
-def _note_update(sweep: Sweep, vertex: int, now: int, final: bool) -> None:
+def _note_update(sweep: Sweep, vertex: int, now: int, final: bool, news: bool) -> None:
     """A final value owes nothing to what this sweep has yet to change."""
     sweep.seen[vertex] = sweep.clock + len(sweep.tickets) if final else now
     if not (final or sweep.counters[_PROVISIONAL]):
         sweep.counters[_PROVISIONAL] = 1
+    if news:
+        sweep.counters[_PROVISIONAL] = sweep.counters[_ACTIVATED] = 1
+        for offset in sweep.around:
+            sweep.changed[_NEWS_AROUND, sweep.tiles[vertex] + offset] = sweep.clock + len(sweep.tickets) + 1
 
 
 @inline

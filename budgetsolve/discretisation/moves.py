@@ -21,6 +21,10 @@ from budgetsolve.model.sampling import exits_at, segment_costs, segment_costs_an
 # The parts of its full length that a step tries in turn. Number 0 means that none was possible.
 REACHES = (0.0, 1.0, 0.78, 0.55, 0.35)
 
+# A point's hops: all; to just one side of each interface, which costs the same as the other unless the
+# hop runs along the interface; or to the targets alone.
+ALL_HOPS, ONE_SIDED_HOPS, TARGET_HOPS = range(3)
+
 _MOST_PORTALS = 96  # that hops from one point go to: a bound on the table's size in clutter
 _SHRINK_RANGE = 0.8  # by this factor the range is cut until so few are in it
 _LEAST_SQUARED_STEP = 0.99  # in cells; a little more than a kernel asks (see stepping.py)
@@ -44,39 +48,54 @@ def joined(*parts: Moves) -> Moves:
     return Moves(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+class _Portals(NamedTuple):
+    """As in `Mesh`."""
+
+    points: np.ndarray
+    ranges: np.ndarray
+    first: np.ndarray
+    outwards: np.ndarray  # float64 (portals, 3): from its Steiner point; 0 unless that has two
+
+
 @kernel
-def _portals_near(
-    lattice: Lattice,
-    portals: np.ndarray,
-    ranges: np.ndarray,
-    first: np.ndarray,
-    points: np.ndarray,
-    widest: float,
-    out: np.ndarray,
-) -> None:
-    """List the portals in range of each point, then -1. Where they crowd, only the nearer ones."""
+def _list_near(
+    lattice: Lattice, free: np.ndarray, portals: _Portals, points: np.ndarray, widest: float,
+    far_sides: np.ndarray, out: np.ndarray,
+) -> int:  # fmt: skip
+    """Pair each point with the portals in its range, as -1 - portal, and with the free nodes around it.
+
+    Where portals crowd, only the nearer ones are taken. Of an interface's two sides, the one that is
+    further from a point is taken only if `far_sides` says so. Gives the number of pairs.
+    """
     (nx, ny, nz), (hx, hy, hz) = lattice.nodes, lattice.spacing
+    count = 0
     for point in range(len(points)):
-        x, y, z = points[point, 0] / hx, points[point, 1] / hy, points[point, 2] / hz
-        radius, count = widest / _SHRINK_RANGE, out.shape[1] + 1
-        while count > out.shape[1] and radius > 0.5:
-            radius, count = _SHRINK_RANGE * radius, 0
+        px, py, pz = points[point, 0], points[point, 1], points[point, 2]
+        x, y, z, first = px / hx, py / hy, pz / hz, count
+        radius, found = widest / _SHRINK_RANGE, _MOST_PORTALS + 1
+        while found > _MOST_PORTALS and radius > 0.5:
+            radius, found, count = _SHRINK_RANGE * radius, 0, first
             west, east = max(int(x - radius), 0), min(int(x + radius) + 1, nx)
             for k in range(max(int(z - radius), 0), min(int(z + radius) + 1, nz)):
                 for j in range(max(int(y - radius), 0), min(int(y + radius) + 1, ny)):
                     row = nx * (j + ny * k)
-                    for portal in range(first[row + west], first[row + east]):
-                        dx, dy, dz = (
-                            portals[portal, 0] / hx - x,
-                            portals[portal, 1] / hy - y,
-                            portals[portal, 2] / hz - z,
-                        )
-                        if dx * dx + dy * dy + dz * dz <= min(radius, ranges[portal]) ** 2:
-                            if count < out.shape[1]:
-                                out[point, count] = portal
-                            count += 1
-        for spare in range(count, out.shape[1]):
-            out[point, spare] = -1
+                    for portal in range(portals.first[row + west], portals.first[row + east]):
+                        place, side = portals.points[portal], portals.outwards[portal]
+                        dx, dy, dz = place[0] - px, place[1] - py, place[2] - pz
+                        if (dx / hx) ** 2 + (dy / hy) ** 2 + (dz / hz) ** 2 <= min(radius, portals.ranges[portal]) ** 2:
+                            found += 1
+                            faces = far_sides[point] or dx * side[0] + dy * side[1] + dz * side[2] <= 0
+                            if faces and found <= _MOST_PORTALS:
+                                out[0, count], out[1, count] = point, -1 - portal
+                                count += 1
+        for k in range(max(int(z + 0.5) - 1, 0), min(int(z + 0.5) + 2, nz)):
+            for j in range(max(int(y + 0.5) - 1, 0), min(int(y + 0.5) + 2, ny)):
+                for i in range(max(int(x + 0.5) - 1, 0), min(int(x + 0.5) + 2, nx)):
+                    node = i + nx * (j + ny * k)
+                    if free[node] and (i - x) ** 2 + (j - y) ** 2 + (k - z) ** 2 < _NODE_RANGE**2:
+                        out[0, count], out[1, count] = point, node
+                        count += 1
+    return count
 
 
 @kernel
@@ -118,8 +137,9 @@ class Mover:
         self._settings = (
             np.unique(self.control_set.settings, axis=0) if problem.controls else np.empty((1, 0))
         )
-        spans = [np.arange(-1, 2) if axis < problem.grid.ndim else [0] for axis in range(3)]
-        self._around = np.stack(np.meshgrid(*spans), axis=-1).reshape(-1, 3)
+        vertices, sides = mesh.portal_vertices, np.bincount(mesh.portal_vertices)[mesh.portal_vertices, None]
+        middles = np.stack([np.bincount(vertices, along)[vertices] for along in mesh.portals.T], axis=1) / sides
+        self._portals = _Portals(mesh.portals, mesh.portal_ranges, mesh.first_portal, mesh.portals - middles)
         # Within this many cells of a target point, a field is too pointed to interpolate.
         self.cone = 2 * self.control_set.step + 2
         # Hops go to the target from well beyond that. In a drift they do from everywhere, as each
@@ -158,50 +178,33 @@ class Mover:
             if reaches.all():
                 return
 
-    def _to_nodes(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        (nx, ny, _), position = self.lattice.nodes, points[:, None] / self._spacing
-        index = np.rint(position).astype(np.int64) + self._around
-        inside = ((index >= 0) & (index < self.lattice.nodes)).all(axis=2)
-        sources, which = np.nonzero(inside & (((index - position) ** 2).sum(axis=2) < _NODE_RANGE**2))
-        index = index[sources, which]
-        nodes = index @ (1, nx, nx * ny)
-        free = self.mesh.free[nodes]
-        return (
-            sources[free],
-            np.minimum(index[free] * self._spacing, self.problem.cost_model.extent),
-            nodes[free],
-        )
-
     def _to_targets(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         targets = self.problem.target_points
         distances = (((points[:, None] - targets) / self._spacing) ** 2).sum(axis=2)
         sources, which = np.nonzero(distances <= self.target_range**2)
         return sources, targets[which], self.problem.grid.size + which
 
-    def _to_portals(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mesh = self.mesh
-        if not len(mesh.portals):
-            return np.empty(0, np.int64), np.empty(0, np.int64)
-        near = np.empty((len(points), _MOST_PORTALS), np.int32)
-        _portals_near(
-            self.lattice,
-            mesh.portals,
-            mesh.portal_ranges,
-            mesh.first_portal,
-            points,
-            self.control_set.step + 1,
-            near,
-        )
-        sources, which = np.nonzero(near >= 0)
-        return sources, near[sources, which]
+    def _to_near(self, points: np.ndarray, far_sides: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The hops to portals and nodes: sources, ends, vertices, and which end on an interface."""
+        mesh, most = self.mesh, min(len(self.mesh.portals), _MOST_PORTALS) + 3**self.problem.grid.ndim
+        pairs = np.empty((2, most * len(points)), np.int64)
+        count = _list_near(self.lattice, mesh.free, self._portals, points, self.control_set.step + 1, far_sides, pairs)
+        sources, found = pairs[:, :count]
+        chosen = np.flatnonzero(found < 0)
+        portals, on_interface = -1 - found[chosen], np.zeros(count, bool)
+        found[chosen] = 0
+        ends = self.problem.grid.node_points(found)
+        ends[chosen], found[chosen] = mesh.portals.take(portals, axis=0), mesh.portal_vertices[portals]
+        on_interface[chosen] = mesh.portal_on_interface[portals]
+        return sources, ends, found, on_interface & far_sides[sources]
 
-    def hops(self, points: np.ndarray) -> Moves:
-        mesh = self.mesh
-        portal_sources, portals = self._to_portals(points)
-        to_portals = portal_sources, mesh.portals[portals], mesh.portal_vertices[portals]
+    def hops(self, points: np.ndarray, kinds: np.ndarray | None = None) -> Moves:
+        """`kinds` may spare each point some: see ALL_HOPS."""
+        kinds = np.full(len(points), ALL_HOPS) if kinds is None else kinds
+        close = np.flatnonzero(kinds != TARGET_HOPS)
+        sources, ends, vertices, on_interface = self._to_near(points[close], kinds[close] == ALL_HOPS)
         sources, ends, vertices = map(
-            np.concatenate,
-            zip(to_portals, self._to_nodes(points), self._to_targets(points), strict=True),
+            np.concatenate, zip((close[sources], ends, vertices), self._to_targets(points), strict=True)
         )
         hop = np.repeat(np.arange(len(sources)), len(self._settings))
         settings = np.tile(self._settings, (len(sources), 1))
@@ -211,8 +214,7 @@ class Mover:
             self.problem.cost_model, starts, ends, settings, self._stride, ROUGH
         )
         # Of a Steiner point's two portals, the one beyond its interface adds nothing.
-        on_interface = np.zeros(len(vertices), bool)
-        on_interface[: len(portals)] = mesh.portal_on_interface[portals]
+        on_interface = np.append(on_interface, np.zeros(len(vertices) - len(on_interface), bool))
         moved = ends - starts
         short_of_end = np.sqrt(np.einsum("ij,ij->i", moved, moved)) - interfaces
         beyond = on_interface[hop] & (

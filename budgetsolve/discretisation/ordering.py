@@ -24,7 +24,17 @@ _UPDATES_A_TICKET, _COMMITS_A_TICKET, _USUAL_TICKETS = 8, 256, 8
 class Order(NamedTuple):
     vertices: np.ndarray  # int32
     tickets: np.ndarray  # int64 (tickets, 5)
-    widest: int  # the most vertices in a band
+    sizes: np.ndarray  # int64 (bands)
+
+    @property
+    def widest(self) -> int:
+        return int(self.sizes.max(initial=0))
+
+    def only(self, kept: np.ndarray) -> "Order":
+        """The same bands, without the vertices that are not in a mask."""
+        kept = kept[self.vertices]
+        sizes = np.diff(np.cumsum(kept)[np.cumsum(self.sizes) - 1], prepend=0)
+        return _with_tickets(self.vertices[kept], sizes[sizes > 0])
 
 
 @kernel
@@ -45,17 +55,19 @@ def order_by(keys: np.ndarray, per_cell: np.ndarray, chosen: np.ndarray) -> Orde
     starts = np.empty(len(vertices) + 1, np.int64)
     count = _cut_bands(sorted_keys, (_BAND_IN_CELLS * per_cell[vertices]).astype(float), starts)
     starts[count] = len(vertices)
-    starts, sizes = starts[:count], np.diff(starts[: count + 1])
+    sizes = np.diff(starts[: count + 1])
     # Neighbours in memory stay together, and ties fall the same way on every machine.
     banded = np.repeat(np.arange(count) << 32, sizes) | vertices
-    vertices = (np.sort(banded) & 0xFFFFFFFF).astype(np.int32)
+    return _with_tickets((np.sort(banded) & 0xFFFFFFFF).astype(np.int32), sizes)
 
-    # Even jobs update a band and odd ones commit it, which is quick and so takes fewer tickets.
-    large = sizes // _COMMITS_A_TICKET
+
+def _with_tickets(vertices: np.ndarray, sizes: np.ndarray) -> Order:
+    """Even jobs update a band and odd ones commit it, which is quick and so takes fewer tickets."""
+    starts, large = np.cumsum(sizes) - sizes, sizes // _COMMITS_A_TICKET
     updating = np.clip(sizes // _UPDATES_A_TICKET, 1, _USUAL_TICKETS + large)
     shares = np.stack([updating, 1 + large], axis=1).ravel()
-    job = np.repeat(np.arange(2 * count), shares)
+    job = np.repeat(np.arange(len(shares)), shares)
     after = (np.cumsum(shares) - shares)[job]
     part, band, size = np.arange(len(job)) - after, starts[job // 2], sizes[job // 2]
     bounds = band + size * part // shares[job], band + size * (part + 1) // shares[job]
-    return Order(vertices, np.stack([*bounds, band, after, job % 2], axis=1), int(sizes.max(initial=0)))
+    return Order(vertices, np.stack([*bounds, band, after, job % 2], axis=1), sizes)

@@ -30,6 +30,8 @@ from budgetsolve.discretisation.control_set import NO_ACTION, PARTS, ControlSet
 from budgetsolve.discretisation.steps import MoveTable
 
 FAN, SCAN, HOPS, DONE = range(4)
+# How hard to search: one fan; fans, and a scan only if they find no legal step; or fans and a scan.
+REPEAT, REFINE, EXPLORE = range(3)
 
 _CENTRE = 3  # the lane of a fan that holds the best action so far
 # The spacings of a fan, in tabled actions. The usual one spans three of them, for where only they can
@@ -55,6 +57,7 @@ class Search(NamedTuple):
 class Stage(NamedTuple):
     """Where a search stands. Kernels allocate nothing, so it is passed along by value."""
 
+    effort: int
     kind: int  # of the trials in hand: FAN, SCAN or HOPS; or DONE
     hop: int  # the first of the hops in hand, or of those to come
     scanned: int  # the tabled action with which the scan goes on
@@ -127,10 +130,8 @@ def _first_axis(control_set: ControlSet) -> int:
 @inline
 def _next_stage(table: MoveTable, search: Search, vertex: int, stage: Stage) -> Stage:
     """Propose the next trials: a fan if one is due, or else more of the scan, or else hops."""
-    control_set, (kind, hop, scanned, stride, score, axis, spacing, fans, moved) = (
-        table.control_set,
-        stage,
-    )
+    control_set = table.control_set
+    effort, kind, hop, scanned, stride, score, axis, spacing, fans, moved = stage
     scanning = scanned < len(control_set.tabled)
     if fans > 0 and not (kind == SCAN and scanning):
         kind = FAN
@@ -144,7 +145,7 @@ def _next_stage(table: MoveTable, search: Search, vertex: int, stage: Stage) -> 
     else:
         hop += WIDTH if kind == HOPS else 0
         kind = HOPS if hop < table.first_hop[vertex + 1] else DONE
-    return Stage(kind, hop, scanned, stride, score, axis, spacing, fans, moved)
+    return Stage(effort, kind, hop, scanned, stride, score, axis, spacing, fans, moved)
 
 
 @inline
@@ -153,14 +154,11 @@ def begin(
     search: Search,
     stored: np.ndarray,
     vertex: int,
-    again: bool,
+    effort: int,
     stride: int,
     turn: int,
 ) -> Stage:
-    """Propose the first trials. Unless the search is to be made `again`, there is one fan and no scan.
-
-    The scan takes every `stride`th tabled action; another `turn` gives others.
-    """
+    """Propose the first trials. A scan takes every `stride`th action; another `turn` gives others."""
     control_set, coordinates = table.control_set, len(search.best)
     stride = min(stride, len(control_set.tabled) // WIDTH)  # no lane is left idle
     if coordinates > 1:
@@ -169,13 +167,13 @@ def begin(
         stride = 1
     fans = 0
     if stored[vertex, 0] != NO_ACTION:
-        fans = _MOST_FANS * coordinates if again else 1
+        fans = _MOST_FANS * coordinates if effort != REPEAT else 1
         for axis in range(coordinates):
             search.best[axis] = stored[vertex, axis] * (1 / PARTS)
-    scanned = turn % stride if again else len(control_set.tabled)
+    scanned = turn % stride if effort != REPEAT else len(control_set.tabled)
     axis, hop = _first_axis(control_set), table.first_hop[vertex]
     return _next_stage(
-        table, search, vertex, Stage(FAN, hop, scanned, stride, np.inf, axis, _USUAL, fans, False)
+        table, search, vertex, Stage(effort, FAN, hop, scanned, stride, np.inf, axis, _USUAL, fans, False)
     )
 
 
@@ -204,12 +202,12 @@ def proceed(
     table: MoveTable, search: Search, vertex: int, stage: Stage, scores: Floats
 ) -> tuple[Pick, Stage]:
     """Take the scores of the trials in hand, none NaN. Gives the best of them, and proposes the next."""
-    control_set, (kind, hop, scanned, stride, score, axis, spacing, fans, moved) = (
-        table.control_set,
-        stage,
-    )
+    control_set = table.control_set
+    effort, kind, hop, scanned, stride, score, axis, spacing, fans, moved = stage
     low, coordinates, first_axis = least_of(scores), len(search.best), _first_axis(control_set)
     pick = Pick(_CENTRE if kind == FAN and scores[_CENTRE] == low else first_of(scores == low), 0.0)
+    if kind == FAN and low < np.inf and effort != EXPLORE:
+        scanned = len(control_set.tabled)
     if kind == FAN and low < np.inf and axis < coordinates:
         pick, following = _judge_fan(search, scores, pick.lane, spacing)
         shift = spacing * (pick.lane - _CENTRE + pick.shift)
@@ -228,7 +226,7 @@ def proceed(
             search.best[other] = search.trials[other, pick.lane]
         spacing = minimum(maximum(stride / (2 * _CENTRE), _USUAL), _WIDEST)
         score, axis, fans, moved = low, first_axis, _MOST_FANS * coordinates, False
-    stage = Stage(kind, hop, scanned, stride, score, axis, spacing, fans, moved)
+    stage = Stage(effort, kind, hop, scanned, stride, score, axis, spacing, fans, moved)
     return pick, _next_stage(table, search, vertex, stage)
 
 

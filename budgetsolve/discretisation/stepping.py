@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetsolve.compiled.jit import inline, inner, int64
+from budgetsolve.compiled.prefetch import prefetch
 from budgetsolve.compiled.simd import (
     Floats,
     Ints,
@@ -37,6 +38,7 @@ from budgetsolve.discretisation.steps import SMOOTH, UNIFORM, MoveTable
 # under what the table of moves asks, so that rounding refuses none of those.
 _LEAST_SQUARED_STEP = 0.98
 _REACHES = np.array(REACHES)
+_LINE, _MOST_PREFETCHED = 64, 256  # a cache line in bytes, and elements of an array
 
 
 class Feet(NamedTuple):
@@ -162,6 +164,21 @@ def take_hops(table: MoveTable, vertex: int, first: int, search: Search) -> Feet
         store(search.costs, (cost, 0), gather(table.hop_costs, (hops, 0), cost))
     ends = gather(table.hop_ends, (hops,))
     return Feet(on_vertex(where(ends < 0, vertex, ends), int64(1)), first + lanes() < stop, ends < 0)
+
+
+@inline
+def prefetch_moves(table: MoveTable, vertex: int) -> None:
+    """The table is larger than the caches, and a sweep goes through it out of order."""
+    row, (_, costs, actions) = int64(table.rows[vertex]), table.mean_rates.shape
+    if row >= 0:
+        prefetch(table.reaches, row * actions)
+        for place in range(0, min(costs * actions, _MOST_PREFETCHED), _LINE // 4):
+            prefetch(table.mean_rates, row * costs * actions + place)
+        first, stop = table.first_hop[vertex], table.first_hop[vertex + 1]
+        for hop in range(first, stop, _LINE // 4):
+            prefetch(table.hop_ends, hop)
+        for place in range(first * costs, min(stop * costs, first * costs + _MOST_PREFETCHED), _LINE // 8):
+            prefetch(table.hop_costs, place)
 
 
 @inline

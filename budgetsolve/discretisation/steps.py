@@ -11,7 +11,7 @@ import numpy as np
 from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.discretisation.control_set import ControlSet
 from budgetsolve.discretisation.mesh import Mesh, build_mesh, cell_of, near, widened
-from budgetsolve.discretisation.moves import Mover, Moves, joined
+from budgetsolve.discretisation.moves import ALL_HOPS, ONE_SIDED_HOPS, TARGET_HOPS, Mover, Moves, joined
 from budgetsolve.discretisation.stencil import OPEN, Lattice
 from budgetsolve.model.problem import Problem
 from budgetsolve.model.sampling import exits_at, rates_at
@@ -111,8 +111,8 @@ def _smooth(
     return smooth.reshape(len(smooth), -1)
 
 
-def _points_a_task(mover: Mover, points: int) -> int:
-    return min(_SEGMENTS_A_TASK // len(mover.control_set.headings), points // 2) + 1
+def _points_a_task(mover: Mover, points: int, threads: int) -> int:
+    return min(_SEGMENTS_A_TASK // len(mover.control_set.headings), points // threads) + 1
 
 
 def _tabulate(
@@ -138,21 +138,21 @@ def _tabulate(
         extremes[1, :, start:stop] = np.where(reach > 0, by_cost, 0).max(axis=2)
         reach += np.uint8(SMOOTH) * _smooth(mover.control_set, reach, by_cost, problem.directional)
 
-    pool.split(fill, len(points), _points_a_task(mover, len(points)))
+    pool.split(fill, len(points), _points_a_task(mover, len(points), pool.threads))
     return reaches, mean_rates, extremes
 
 
-def _hops(mover: Mover, points: np.ndarray, vertices: np.ndarray, pool: ThreadPool) -> Moves:
+def _hops(mover: Mover, points: np.ndarray, vertices: np.ndarray, kinds: np.ndarray, pool: ThreadPool) -> Moves:
     """The hops and exits from points, with their vertices as sources. Ends and settings are left out."""
 
     def price(start: int, stop: int) -> Moves:
-        found = joined(mover.exits(points[start:stop]), mover.hops(points[start:stop]))
+        found = joined(mover.exits(points[start:stop]), mover.hops(points[start:stop], kinds[start:stop]))
         sources = vertices[start:stop][found.sources]
         keep = sources != found.vertices
         unused = np.empty((keep.sum(), 0))
         return Moves(sources[keep], unused, found.vertices[keep], found.costs[keep], unused)
 
-    return joined(*pool.split(price, len(points), _points_a_task(mover, len(points))) or [price(0, 0)])
+    return joined(*pool.split(price, len(points), _points_a_task(mover, len(points), pool.threads)) or [price(0, 0)])
 
 
 def build_steps(problem: Problem, pool: ThreadPool) -> Steps:
@@ -181,7 +181,9 @@ def build_steps(problem: Problem, pool: ThreadPool) -> Steps:
     nodes = np.flatnonzero(tabled | (mesh.free & (on_target | near_target)))
     points = np.concatenate([grid.node_points(nodes), problem.target_points, mesh.portals])
     targets = grid.size + np.arange(len(problem.target_points))
-    hops = _hops(mover, points, np.concatenate([nodes, targets, mesh.portal_vertices]), pool)
+    kinds = np.full(len(points), ALL_HOPS)
+    kinds[: len(nodes)] = np.where(tabled[nodes], ONE_SIDED_HOPS, TARGET_HOPS)
+    hops = _hops(mover, points, np.concatenate([nodes, targets, mesh.portal_vertices]), kinds, pool)
     order = np.argsort(hops.sources, kind="stable")
     first_hop = np.concatenate([[0], np.cumsum(np.bincount(hops.sources, minlength=count))])
 

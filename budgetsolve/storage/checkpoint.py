@@ -25,6 +25,9 @@ from budgetsolve.storage.manifest import Manifest, Stage, Workspace, stage_name
 SHARED_WRITE_SECONDS = 1.0
 BACKLOG_BYTES = 2**26
 _READ_BYTES = 2**22
+# Waking the writer for each small slice would cost more than solving it. Below so many bytes, the
+# backlog waits until the writer looks by itself.
+_WAKING_BYTES, _LOOKING_SECONDS = 2**22, 0.2
 
 
 def recover(
@@ -112,7 +115,8 @@ class Checkpoint:
         self._wait_for_backlog(0 if self._every else BACKLOG_BYTES // max(size, 1))
         with self._changed:
             self._backlog.append((stage, count, arrays))
-            self._changed.notify_all()
+            if self._every or size * len(self._backlog) >= _WAKING_BYTES:
+                self._changed.notify_all()
 
     def stacked(self, stage: int) -> Arrays:
         """A stage's slices so far, mapped from the disk."""
@@ -136,6 +140,8 @@ class Checkpoint:
 
     def _wait_for_backlog(self, length: int) -> None:
         with self._changed:
+            if len(self._backlog) > length:
+                self._changed.notify_all()
             self._changed.wait_for(lambda: len(self._backlog) <= length or self._failure)
         self._raise_failure()
 
@@ -160,10 +166,11 @@ class Checkpoint:
         written, due = 0, math.inf
         while written != self._every and time.monotonic() < due:
             with self._changed:
-                timeout = None if due == math.inf else due - time.monotonic()
-                self._changed.wait_for(lambda: self._backlog or self._closing, timeout)
+                timeout = min(due - time.monotonic(), _LOOKING_SECONDS)
+                if not self._changed.wait_for(lambda: self._backlog or self._closing, timeout):
+                    continue
                 if not self._backlog:
-                    return not self._closing
+                    return False
             stage, count, arrays = self._backlog[0]
             self._append(stage, count, arrays)
             with self._changed:

@@ -20,6 +20,9 @@ from budgetsolve.discretisation.stepping import Feet
 from budgetsolve.schemes.fitted.knots import TIGHT, Knots, interpolate_knots
 from budgetsolve.schemes.fitted.levels import bin_of, level_of
 
+# As a part of a move's cost. Among point knots a greater curvature correction means a jump nearby.
+_MOST_SMOOTH_CORRECTION = 0.005
+
 
 class Slice(NamedTuple):
     """The slice in hand. With several budgets, costs 0 and 1 here are the problem's last two."""
@@ -56,6 +59,8 @@ def bellman_sum(
     onward, level = onward & (level >= now.lowest), maximum(level, now.lowest)
     ceiling = where(onward, rival - c0, -np.inf)
     w, spent, lowest = interpolate_knots(knots, foot, left, level, share, now.level, ceiling)
-    total = c0 + w - kept_correction(now.differences, foot, maximum(w - lowest, 0.0))
+    correction = kept_correction(now.differences, foot, maximum(w - lowest, 0.0))
+    smooth = (spent < 0) | (abs(correction) <= _MOST_SMOOTH_CORRECTION * c0)
+    total = c0 + w - where(smooth, correction, 0.0)
     spent = where(exits, r, where(spent >= 0, spent + r, TIGHT))
     return where(onward & (total < np.inf), total, sums), spent, onward & (level == now.level)

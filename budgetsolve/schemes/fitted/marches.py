@@ -37,6 +37,8 @@ _SEVERAL_BUDGETS = StoppingRule(tolerance=5e-4, search_above=np.inf, most_sweeps
 # A query interpolates between vertices that may need this many cells' worth more budget than it has.
 _CELLS_BEYOND_MAXIMUM = 3
 _VERTICES_A_TASK = 1 << 16
+# An idle vertex stays idle. Orders drop them once no more than this share of their vertices is not.
+_STILL_BUSY = 0.5
 
 
 def _orders(
@@ -87,6 +89,7 @@ class OneBudgetMarch:
             affordable=affordable,
             states=np.zeros(vertices, np.uint8),
             actions=static["actions"][budget].copy(),
+            azimuths=static["actions"][budget, :, 0].copy(),
             fresh=np.empty((max(order.widest for order in self._orders), 2)),
             search=self._searches[0],
         )
@@ -103,6 +106,8 @@ class OneBudgetMarch:
         self._pool.split(
             partial(one_budget.open_slice, unknowns), len(unknowns.states), _VERTICES_A_TASK
         )
+        if np.count_nonzero(unknowns.states) < _STILL_BUSY * len(self._orders[0].vertices):
+            self._orders = [order.only(unknowns.states != IDLE) for order in self._orders]
         threads = [unknowns._replace(search=search) for search in self._searches]
         left = self._sweeper.iterate(
             cycle(self._orders) if index else (),
@@ -118,6 +123,7 @@ class OneBudgetMarch:
 
     def restore(self, index: int, arrays: Arrays) -> None:
         self._slice(index)[:] = arrays["knots"]
+        self._unknowns.azimuths[:] = self._unknowns.actions[:, 0]
         self._unknowns.actions[:] = arrays["actions"]
 
 

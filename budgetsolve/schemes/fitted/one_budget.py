@@ -6,8 +6,9 @@ import numpy as np
 
 from budgetsolve.compiled.jit import inline, int64, kernel
 from budgetsolve.compiled.simd import any_of, load, where
+from budgetsolve.discretisation.control_set import NO_ACTION, PARTS
 from budgetsolve.discretisation.gauss_seidel import IDLE, PENDING, reads_pending, sweep_kernel
-from budgetsolve.discretisation.search import DONE, FAN, HOPS, Search, at_pick, begin, proceed, remember
+from budgetsolve.discretisation.search import DONE, EXPLORE, FAN, REFINE, REPEAT, SCAN, HOPS, Search, at_pick, begin, proceed, remember
 from budgetsolve.discretisation.stencil import fill_differences, multilinear
 from budgetsolve.discretisation.stepping import position_of, take_hops, take_steps
 from budgetsolve.discretisation.steps import MoveTable
@@ -19,6 +20,10 @@ from budgetsolve.schemes.fitted.levels import SPARE_LEVELS
 # minimum. It takes every eighth heading, or every fourth at a vertex with a table. Each slice turns it
 # by a number that is prime to both, so that all headings come up.
 _SMOOTH_SCAN_STRIDE, _TABLED_SCAN_STRIDE, _SCAN_TURN = 8, 4, 3
+# Without a table, only one vertex in so many scans in a first sweep. If it finds a new minimum, those
+# around it scan in the second.
+_SCANNING = 4
+_MOST_TURN = 2 * PARTS  # a heading that changed by more between two levels has jumped
 
 
 class Unknowns(NamedTuple):
@@ -30,6 +35,7 @@ class Unknowns(NamedTuple):
     affordable: np.ndarray  # float32 (vertices): the most excess that any query can bring
     states: np.ndarray  # uint8 (vertices): IDLE, DONE or PENDING
     actions: np.ndarray  # int16 (vertices, coordinates): each vertex's last best step
+    azimuths: np.ndarray  # int16 (vertices): their first coordinate, a slice earlier
     fresh: np.ndarray  # float64 (band, 2): new values, and what they spend
     search: Search
 
@@ -41,7 +47,8 @@ def open_slice(unknowns: Unknowns, start: int, stop: int) -> None:
     W = v_01 at s = 0, and W = u_0 on and above the slack surface s = v_10 - u_1.
     """
     knots, now = unknowns.knots, unknowns.now
-    level = now.level
+    level, circle = now.level, PARTS * unknowns.table.control_set.counts[0]
+    most = min(_MOST_TURN, circle // 8)
     new, old = slot_of(knots, level), slot_of(knots, max(level - 1, 0))
     cells = min(stop, len(now.differences)) if level else 0
     fill_differences(unknowns.table.lattice, unknowns.flat, old, int64(2), start, cells, now.differences)
@@ -57,6 +64,13 @@ def open_slice(unknowns: Unknowns, start: int, stop: int) -> None:
         knots.slices[new, vertex, VALUE], knots.slices[new, vertex, TAG] = value, tag
         asked = now.excess[max(level - SPARE_LEVELS, 0)] <= unknowns.affordable[vertex]
         unknowns.states[vertex] = PENDING if value > best and asked else IDLE
+        azimuth, before = int64(unknowns.actions[vertex, 0]), int64(unknowns.azimuths[vertex])
+        unknowns.azimuths[vertex] = azimuth
+        if value > best and asked and before != NO_ACTION:  # the best heading turns on as it has
+            turn = azimuth - before
+            turn += circle if 2 * turn < -circle else -circle if 2 * turn > circle else 0
+            ahead = azimuth + (turn if abs(turn) <= most else 0)
+            unknowns.actions[vertex, 0] = ahead + (circle if ahead < 0 else -circle if ahead >= circle else 0)
 
 
 @inline
@@ -79,12 +93,16 @@ def _mix_hops(table: MoveTable, now: Slice, vertex: int, cost: int) -> float:
 
 
 @inline
-def _update(unknowns: Unknowns, vertex: int, slot: int, search_again: bool, final: bool) -> bool:
+def _update(unknowns: Unknowns, vertex: int, slot: int, search_again: bool, first: bool) -> tuple[bool, bool]:
     table, knots, now, search = unknowns.table, unknowns.knots, unknowns.now, unknowns.search
     start, cost = position_of(table, vertex), unknowns.minimised
     best, best_spent = 1.0 * knots.slices[slot_of(knots, now.level), vertex, VALUE], 0.0
-    stride = _SMOOTH_SCAN_STRIDE if table.rows[vertex] < 0 else _TABLED_SCAN_STRIDE
-    stage = begin(table, search, unknowns.actions, vertex, search_again, stride, _SCAN_TURN * now.level)
+    smooth, final, news = table.rows[vertex] < 0, first, False
+    # Nodes take turns in blocks of 2 x 2, and each block's turns come at other headings.
+    beat = int(start[0] + 2 * start[1] + start[2]) + now.level
+    effort = REPEAT if not search_again else REFINE if first and smooth and beat % _SCANNING else EXPLORE
+    stride, turn = (_SMOOTH_SCAN_STRIDE, beat // _SCANNING) if smooth else (_TABLED_SCAN_STRIDE, now.level)
+    stage = begin(table, search, unknowns.actions, vertex, effort, stride, _SCAN_TURN * turn)
     while stage.kind != DONE:
         if stage.kind == HOPS:
             feet, rival = take_hops(table, vertex, stage.hop, search), best
@@ -102,6 +120,7 @@ def _update(unknowns: Unknowns, vertex: int, slot: int, search_again: bool, fina
                 any_of(unsure)
                 and any_of(unsure & (c0 + multilinear(now.u0, int64(0), feet.stencil)[0] < rival))
             )
+        news |= smooth and stage.kind == SCAN and any_of(sums < stage.score) and stage.score < np.inf
         pick, stage = proceed(table, search, vertex, stage, sums)
         if at_pick(sums, pick) < best:
             best, between = at_pick(sums, pick), at_pick(where(spent >= 0, spent, np.nan), pick)
@@ -112,7 +131,7 @@ def _update(unknowns: Unknowns, vertex: int, slot: int, search_again: bool, fina
         best, best_spent = min(best, _mix_hops(table, now, vertex, cost)), TIGHT
     unknowns.fresh[slot, VALUE] = max(best, now.u0[0, vertex])
     unknowns.fresh[slot, TAG] = best_spent
-    return final
+    return final, news
 
 
 @inline

@@ -184,7 +184,7 @@ def _is_slack(earlier: Layers, now: RowsSlice, vertex: int) -> bool:
 
 
 @inline
-def _update(unknowns: Unknowns, vertex: int, slot: int, _search_again: bool, first_sweep: bool) -> bool:
+def _update(unknowns: Unknowns, vertex: int, slot: int, _search_again: bool, first_sweep: bool) -> tuple[bool, bool]:
     """Only a slack value is final, since any other may rise as well as fall."""
     table, earlier, now, search, work = unknowns
     last, minimised, best = now.optima.last, now.optima.minimised, work.row.best
@@ -193,7 +193,7 @@ def _update(unknowns: Unknowns, vertex: int, slot: int, _search_again: bool, fir
         for row in range(per_vertex):
             for level in range(work.row.count):
                 now.fresh[slot, row, level] = free[minimised, vertex]
-        return first_sweep
+        return first_sweep, False
     moves = list_moves(table, now.optima, search, work.listed, vertex, now.excess[0, now.level])
     own_rows = (now.level * earlier.vertices + vertex) * per_vertex
     for row in range(per_vertex):
@@ -227,7 +227,7 @@ def _update(unknowns: Unknowns, vertex: int, slot: int, _search_again: bool, fir
             value = -np.inf if work.row.excess[level] >= slack else minimum(value, best[level])
             value = value if value < np.inf else now.static[last, minimised, vertex]
             now.fresh[slot, row, level] = max(value, free[minimised, vertex])
-    return False
+    return False, False
 
 
 @inline
