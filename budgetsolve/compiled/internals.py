@@ -9,6 +9,7 @@ import functools
 import pickle
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -21,6 +22,8 @@ from budgetsolve.compiled.fingerprint import fingerprint
 _TRIED_WITH = {(0, 68)}
 # The settings by which numba would give other code for the same source.
 _SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
+
+_THIS_CODE = Path(__file__).read_bytes()  # it shapes every kernel
 
 failures: list[Exception] = []  # what has tripped the guard
 
@@ -135,6 +138,6 @@ def _save(dispatcher: Any, signature: Any, compiled: Any) -> None:
 
 def _entry(dispatcher: Any, signature: Any, codegen: Any) -> str:
     settings = [repr(getattr(numba.config, name, None)) for name in _SETTINGS]
-    versions = numba.__version__, np.__version__, sys.version
+    versions = numba.__version__, np.__version__, sys.version, _THIS_CODE
     key = fingerprint(dispatcher, signature, codegen.magic_tuple(), versions, settings)
     return f"{dispatcher.__name__.strip('_')}-{key[:32]}{SUFFIX}"

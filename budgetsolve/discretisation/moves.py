@@ -146,12 +146,17 @@ class Mover:
         # step would lose a cell of the reachable set to interpolation.
         self.target_range = np.inf if problem.drifts else self.cone + _TARGET_RANGE_BEYOND_CONE
 
-    def steps_by_reach(self, points: np.ndarray) -> Iterator[tuple[int, np.ndarray, Moves]]:
-        """For each number in REACHES: the steps that go so far, and their tabled actions."""
+    def steps_by_reach(self, points: np.ndarray, reaches: np.ndarray) -> Iterator[tuple[np.ndarray, Moves]]:
+        """For each of REACHES: the tabled actions of the steps that go so far, and those steps.
+
+        Only steps whose `reaches` (points, actions) are 0 are tried, and those are filled in.
+        """
         control_set, actions = self.control_set, len(self.control_set.headings)
-        reaches = np.zeros((len(points), actions), np.uint8)
         for number, reach in enumerate(REACHES[1:], start=1):
-            ends, found = np.empty((reaches.size, 3)), np.empty(reaches.size, np.int64)
+            room = reaches.size - np.count_nonzero(reaches)
+            if not room:
+                return
+            ends, found = np.empty((room, 3)), np.empty(room, np.int64)
             count = _aim(
                 self.lattice,
                 points,
@@ -171,12 +176,9 @@ class Mover:
             reaches.reshape(-1)[found[legal]] = number
             ends, costs, settings = (part.take(legal, axis=0) for part in (ends, costs, settings))
             yield (
-                number,
                 which[legal],
                 Moves(sources[legal], ends, np.full(len(legal), -1, np.int32), costs[:, :-1], settings),
             )
-            if reaches.all():
-                return
 
     def _to_targets(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         targets = self.problem.target_points
@@ -236,5 +238,6 @@ class Mover:
         )
 
     def moves(self, points: np.ndarray) -> Moves:
-        steps = (found for _, _, found in self.steps_by_reach(points))
+        reaches = np.zeros((len(points), len(self.control_set.headings)), np.uint8)
+        steps = (found for _, found in self.steps_by_reach(points, reaches))
         return joined(self.exits(points), self.hops(points), *steps)

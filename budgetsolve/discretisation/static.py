@@ -88,12 +88,12 @@ def _update(unknowns: _Unknowns, vertex: int, slot: int, search_again: bool, fin
         own = 0.0 * lanes()
         for cost in range(summed):
             own += unknowns.weights[cost] * load(search.costs, (cost, 0))
-        onward, correction = with_correction(table.lattice, totals, summed, foot)
+        ceiling = where(legal, min(best, stage.score) - (1 - _MOST_GUESS_ERROR) * own, -np.inf)
+        onward, correction = with_correction(table.lattice, totals, summed, foot, ceiling)
         sums = own + where(exits, 0.0, onward - correction)
         sums = where(legal & (sums < np.inf), sums, np.inf)
-        if final:
-            hopeful = legal & (own + onward > totals[summed, vertex] + _MOST_GUESS_ERROR * own) ^ legal
-            final = not any_of(hopeful & reads_pending(unknowns.states, foot))
+        if final and any_of(onward < ceiling):
+            final = not any_of((onward < ceiling) & reads_pending(unknowns.states, foot))
         pick, stage = proceed(table, search, vertex, stage, sums)
         if at_pick(sums, pick) < best:
             best, best_foot, best_pick = at_pick(sums, pick), foot, pick
@@ -108,7 +108,7 @@ def _update(unknowns: _Unknowns, vertex: int, slot: int, search_again: bool, fin
     elif best_foot.corners:
         fresh[slot, summed + 2] = unknowns.targets[nearest_corner(best_foot)[best_pick.lane]]
         for cost in range(summed):
-            onward, correction = with_correction(table.lattice, totals, cost, best_foot)
+            onward, correction = with_correction(table.lattice, totals, cost, best_foot, np.inf + 0.0 * lanes())
             fresh[slot, cost] += at_pick(onward - correction, best_pick)
     return final, False
 

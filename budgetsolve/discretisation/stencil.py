@@ -168,15 +168,16 @@ def _correction(stencil: Stencil, differences: Position, most: Floats) -> Floats
 
 @inline
 def with_correction(
-    lattice: Lattice, field: np.ndarray, row: int, stencil: Stencil
+    lattice: Lattice, field: np.ndarray, row: int, stencil: Stencil, ceiling: Floats
 ) -> tuple[Floats, Floats]:
     """`multilinear`, and how far that lies above a smooth field. Their difference is of third order.
 
     That matters for u_1 above all: near the minimal feasible level, w falls like the square root of
-    the budget to spare, so an error e in u_1 is one of about sqrt(e) in w.
+    the budget to spare, so an error e in u_1 is one of about sqrt(e) in w. If no value is below its
+    `ceiling`, the correction is not worth finding, and is given as 0.
     """
     value, lowest = multilinear(field, row, stencil)
-    if stencil.corners == 1:
+    if stencil.corners == 1 or not any_of(value < ceiling):
         return value, 0.0 * stencil.fx
     differences = _second_differences(lattice, field, row, int64(1), stencil.base)
     return value, _correction(stencil, differences, value - lowest)
@@ -251,7 +252,7 @@ def _read_rows(
     for place in range(len(points)):
         stencil = locate(lattice, points, vertices, place)
         for row in range(len(field)):
-            value, correction = with_correction(lattice, field, row, stencil)
+            value, correction = with_correction(lattice, field, row, stencil, np.inf)
             out[place, row] = value - correction if value < np.inf else np.inf
 
 

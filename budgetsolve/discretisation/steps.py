@@ -10,9 +10,10 @@ import numpy as np
 
 from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.discretisation.control_set import ControlSet
-from budgetsolve.discretisation.mesh import Mesh, build_mesh, cell_of, near, widened
+from budgetsolve.discretisation.mesh import Mesh, build_mesh, near, widened
 from budgetsolve.discretisation.moves import ALL_HOPS, ONE_SIDED_HOPS, TARGET_HOPS, Mover, Moves, joined
-from budgetsolve.discretisation.stencil import OPEN, Lattice
+from budgetsolve.discretisation.plain import plain_cells, price_plain_steps, varying_nodes
+from budgetsolve.discretisation.stencil import Lattice
 from budgetsolve.model.problem import Problem
 from budgetsolve.model.sampling import exits_at, rates_at
 
@@ -55,35 +56,6 @@ class Steps(NamedTuple):
         return float(self.most_per_cell[cost].max()) * (self.table.control_set.step + 1)
 
 
-def _uneven(rates: np.ndarray, step: float) -> np.ndarray:
-    """The nodes at which rates (costs, z, y, x) curve too much for three samples to price a step."""
-    uneven = np.zeros(rates.shape[1:], bool)
-    with np.errstate(invalid="ignore"):
-        for axis in range(uneven.ndim):
-            lines = np.moveaxis(rates, axis + 1, 1)
-            curvature = np.abs(lines[:, :-2] - 2 * lines[:, 1:-1] + lines[:, 2:])
-            np.moveaxis(uneven, axis, 0)[1:-1] |= (curvature * step**2 > lines[:, 1:-1]).any(axis=0)
-    return uneven
-
-
-def _varying(rates: np.ndarray, step: float) -> np.ndarray:
-    """The nodes within a step of which rates (costs, z, y, x) change."""
-    changes = np.zeros(rates.shape[1:], bool)
-    for axis in range(changes.ndim):
-        lines = np.moveaxis(rates, axis + 1, 1)
-        np.moveaxis(changes, axis, 0)[1:] |= (lines[:, 1:] != lines[:, :-1]).any(axis=0)
-    return widened(changes, int(step) + 2, int(step) + 1).ravel()
-
-
-def _tabled_nodes(problem: Problem, mover: Mover, rates: np.ndarray) -> np.ndarray:
-    mesh, shape, step = mover.mesh, problem.grid.shape, mover.control_set.step
-    if problem.directional or problem.controls:
-        return mesh.free
-    awkward = (mesh.cells < OPEN).reshape(shape) | _uneven(rates.reshape(-1, *shape), step)
-    awkward.reshape(-1)[cell_of(mover.lattice, mesh.portals)] = True
-    return widened(awkward, int(step) + 1, int(step) + 2).ravel() & mesh.free
-
-
 def _smooth(
     control_set: ControlSet, reaches: np.ndarray, rates: np.ndarray, directional: bool
 ) -> np.ndarray:
@@ -116,9 +88,14 @@ def _points_a_task(mover: Mover, points: int, threads: int) -> int:
 
 
 def _tabulate(
-    mover: Mover, points: np.ndarray, pool: ThreadPool
+    mover: Mover, nodes: np.ndarray, plain: np.ndarray, at_nodes: np.ndarray, pool: ThreadPool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The `reaches` and `mean_rates`, and the least and greatest rates (2, costs, points)."""
+    """The `reaches` and `mean_rates`, and the least and greatest rates (2, costs, rows).
+
+    The rows are those of some nodes, and then of all Steiner points.
+    """
+    points = np.concatenate([mover.problem.grid.node_points(nodes), mover.mesh.steiner_points])
+    offsets, shortcut = mover.control_set.step * mover.control_set.headings, plain.any()
     problem, actions = mover.problem, len(mover.control_set.headings)
     reaches = np.empty((len(points), actions), np.uint8)
     mean_rates = np.empty((len(points), len(problem.costs), actions), np.float32)
@@ -127,12 +104,12 @@ def _tabulate(
     def fill(start: int, stop: int) -> None:
         reach, rates, starts = reaches[start:stop], mean_rates[start:stop], points[start:stop]
         reach[:], rates[:] = 0, np.inf
-        for number, actions, steps in mover.steps_by_reach(starts):
+        if shortcut:
+            price_plain_steps(mover.lattice, plain, at_nodes, nodes[start:stop], offsets, reach, rates)
+        for actions, steps in mover.steps_by_reach(starts, reach):
             moved = steps.ends - starts.take(steps.sources, axis=0)
-            reach[steps.sources, actions] = number
-            rates[steps.sources, :, actions] = (
-                steps.costs / np.sqrt(np.einsum("ij,ij->i", moved, moved))[:, None]
-            )
+            lengths = np.sqrt(np.einsum("ij,ij->i", moved, moved))
+            rates[steps.sources, :, actions] = steps.costs / lengths[:, None]
         by_cost = np.ascontiguousarray(np.moveaxis(rates, 1, 0))
         extremes[0, :, start:stop] = by_cost.min(axis=2)
         extremes[1, :, start:stop] = np.where(reach > 0, by_cost, 0).max(axis=2)
@@ -167,15 +144,14 @@ def build_steps(problem: Problem, pool: ThreadPool) -> Steps:
         on_target[start:stop] = np.isfinite(exits_at(problem.cost_model, points)[..., 0]).any(axis=1)
 
     pool.split(sample, grid.size, 1 << 15)
-    tabled = _tabled_nodes(problem, mover, rates)
+    plain, step = plain_cells(mover, rates), mover.control_set.step
+    tabled = widened(~plain, int(step) + 1, int(step) + 2).ravel() & mesh.free
     nodes = np.flatnonzero(tabled)
     owners = np.concatenate([nodes, np.arange(grid.size, count)])
     rows = np.full(count, UNIFORM, np.int32)
-    rows[: grid.size][_varying(rates.reshape(-1, *grid.shape), mover.control_set.step)] = VARYING
+    rows[: grid.size][varying_nodes(rates.reshape(-1, *grid.shape), step)] = VARYING
     rows[owners] = np.arange(len(owners))
-    reaches, mean_rates, extremes = _tabulate(
-        mover, np.concatenate([grid.node_points(nodes), mesh.steiner_points]), pool
-    )
+    reaches, mean_rates, extremes = _tabulate(mover, nodes, plain.ravel(), rates, pool)
 
     near_target = near(grid, problem.target_points, mover.target_range)
     nodes = np.flatnonzero(tabled | (mesh.free & (on_target | near_target)))

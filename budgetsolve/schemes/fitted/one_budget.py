@@ -120,7 +120,7 @@ def _update(unknowns: Unknowns, vertex: int, slot: int, search_again: bool, firs
                 any_of(unsure)
                 and any_of(unsure & (c0 + multilinear(now.u0, int64(0), feet.stencil)[0] < rival))
             )
-        news |= smooth and stage.kind == SCAN and any_of(sums < stage.score) and stage.score < np.inf
+        news |= smooth and stage.kind == SCAN and any_of(sums < best) and stage.score < np.inf
         pick, stage = proceed(table, search, vertex, stage, sums)
         if at_pick(sums, pick) < best:
             best, between = at_pick(sums, pick), at_pick(where(spent >= 0, spent, np.nan), pick)

@@ -36,7 +36,7 @@ def excess_and_shortfall(budget: float, least: float, maximum: float) -> tuple[f
 @inner
 def optimum_at(lattice: Lattice, optima: np.ndarray, cost: int, stencil: Stencil) -> tuple[float, float]:
     """u_i at a place, and the curvature correction in that."""
-    value, correction = with_correction(lattice, optima[cost], cost, stencil)
+    value, correction = with_correction(lattice, optima[cost], cost, stencil, np.inf)
     return value - correction, correction
 
 
