@@ -37,8 +37,8 @@ _SEVERAL_BUDGETS = StoppingRule(tolerance=5e-4, search_above=np.inf, most_sweeps
 # A query interpolates between vertices that may need this many cells' worth more budget than it has.
 _CELLS_BEYOND_MAXIMUM = 3
 _VERTICES_A_TASK = 1 << 16
-# An idle vertex stays idle. Orders drop them once no more than this share of their vertices is not.
-_STILL_BUSY = 0.5
+# An idle vertex stays idle. The orders drop them once they outnumber the others by so many.
+_WORTH_DROPPING = 4000
 
 
 def _orders(
@@ -106,7 +106,7 @@ class OneBudgetMarch:
         self._pool.split(
             partial(one_budget.open_slice, unknowns), len(unknowns.states), _VERTICES_A_TASK
         )
-        if np.count_nonzero(unknowns.states) < _STILL_BUSY * len(self._orders[0].vertices):
+        if 2 * np.count_nonzero(unknowns.states) + _WORTH_DROPPING < len(self._orders[0].vertices):
             self._orders = [order.only(unknowns.states != IDLE) for order in self._orders]
         threads = [unknowns._replace(search=search) for search in self._searches]
         left = self._sweeper.iterate(
