@@ -2,69 +2,92 @@
 
 import os
 import platform
+import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import click
 
-from benchmarks import accuracy, clock, missions, rough, scaling, throughput, two_budgets
-from benchmarks.curves import draw_curves
-from benchmarks.measure import THREADS, Bench, Finding, processor, stolen_seconds
-from budgetsolve import BudgetsolveError
+from benchmarks import (
+    accuracy,
+    clock,
+    cost_distance,
+    curves,
+    missions,
+    release,
+    rough,
+    scaling,
+    two_budgets,
+)
+from benchmarks.measure import THREADS, Bench, processor, stolen_seconds
+from benchmarks.report import Entry, markdown
 
-BENCHMARKS: dict[str, Callable[[Bench], Iterable[Finding]]] = {
-    "paper": accuracy.against_the_paper,
-    "weighted-sums": accuracy.against_weighted_sums,
-    "dijkstra": accuracy.against_dijkstra,
-    "algorithm3": two_budgets.against_algorithm3,
-    "static": accuracy.against_fast_marching,
-    "threads": scaling.threads,
-    "growth": scaling.growth,
-    "whole-run": scaling.whole_run,
-    "queries": scaling.queries,
-    "updates": throughput.updates,
-    "vectorised": throughput.vectorised,
-    "two-budget-memory": two_budgets.memory,
-    "largest": scaling.largest,
-    "checkpoints": scaling.checkpoints,
-    "compiling": scaling.compiling,
-    "clock": clock.against_static,
-    "clock-steps": clock.more_steps,
-    "missions": missions.against_one_solve,
+Part = Callable[[Bench], Iterable[Entry]]
+
+SECTIONS: dict[str, dict[str, Part]] = {
+    "Weighted sums by scikit-fmm": {"weighted-sums": accuracy.against_weighted_sums},
+    "Bi-objective Dijkstra": {"dijkstra": accuracy.against_dijkstra},
+    "The paper's algorithms": {
+        "paper": accuracy.against_the_paper,
+        "algorithm3": two_budgets.against_algorithm3,
+    },
+    "One cost, against scikit-fmm": {"static": accuracy.against_fast_marching},
+    "Rough ground": {"rough": rough.with_a_budget},
+    "Cost distance": {"cost-distance": cost_distance.with_no_budget},
+    "Error against time": {"curves": curves.draw_curves},
+    "An earlier release": {"release": release.against_the_release},
+    "Threads, size and memory": {
+        "threads": scaling.threads,
+        "growth": scaling.growth,
+        "updates": scaling.updates,
+        "two-budget-memory": two_budgets.memory,
+        "largest": scaling.largest,
+    },
+    "Whole commands": {
+        "whole-run": scaling.whole_run,
+        "queries": scaling.queries,
+        "compiling": release.compiling,
+    },
+    "Clocks and missions": {
+        "clock": clock.against_static,
+        "clock-steps": clock.more_steps,
+        "missions": missions.against_one_solve,
+    },
 }
-NAMES = (*BENCHMARKS, "curves", "rough")
-_DISTURBED = 0.03
-_VERDICTS = {True: "yes", False: "**no**", None: ""}
+NAMES = [name for parts in SECTIONS.values() for name in parts]
+_DISTURBED = 0.03  # of the cores' time
 
 
-def _findings(bench: Bench, name: str) -> Iterator[Finding]:
+def _attempt(bench: Bench, name: str, part: Part, failed: list[str]) -> Iterator[Entry]:
     began, stolen = time.perf_counter(), stolen_seconds()
     try:
-        for finding in BENCHMARKS[name](bench):
-            lost = (stolen_seconds() - stolen) / (time.perf_counter() - began) / THREADS
-            remark = f". The host took {lost:.0%} of the cores' time" if lost > _DISTURBED else ""
-            yield finding._replace(details=finding.details + remark)
-    except BudgetsolveError as error:  # too little memory or disk for one must not lose the rest
-        yield Finding(name, "", "failed", False, " ".join(str(error).split()))
+        yield from part(bench)
+    except Exception as error:  # one part must not lose the rest
+        traceback.print_exc()
+        failed.append(name)
+        yield f"`{name}` failed: {' '.join(str(error).split()) or type(error).__name__}"
+    seconds = time.perf_counter() - began
+    print(f"[{name}: {seconds:.0f} s]", file=sys.stderr)
+    lost = (stolen_seconds() - stolen) / max(seconds, 1) / (os.cpu_count() or 1)
+    if lost > _DISTURBED:
+        yield f"The host took {lost:.0%} of the cores' time during `{name}`."
 
 
-def _report(bench: Bench, names: tuple[str, ...], folder: Path) -> Iterator[str]:
-    machine = processor().get("model name", platform.machine())
-    yield f"{machine}, {os.cpu_count()} cores, Python {platform.python_version()}."
-    yield f"In a race every method has one thread. Other rows use {THREADS} unless they say."
+def _report(bench: Bench, names: Sequence[str], failed: list[str]) -> Iterator[Entry]:
+    yield (
+        f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}. "
+        f"In a race every method has one thread. Other rows use {THREADS} unless they say."
+    )
     if bench.quick:
         yield "These are tiny grids and single runs: the figures mean nothing."
-    yield "\n| Against | Goal | Measured | Holds | Details |\n|---|---|---|---|---|"
-    for name in names:
-        for what, goal, measured, holds, details in _findings(bench, name) if name in BENCHMARKS else ():
-            yield f"| {what} | {goal} | {measured} | {_VERDICTS[holds]} | {details} |"
-    if "curves" in names:
-        yield "\n" + draw_curves(bench, folder / "error_against_time.png")
-    for table in (rough.against_paths, rough.against_scikit_image) if "rough" in names else ():
-        yield ""
-        yield from table(bench.scratch)
+    for heading, parts in SECTIONS.items():
+        if chosen := [name for name in parts if name in names]:
+            yield f"## {heading}"
+        for name in chosen:
+            yield from _attempt(bench, name, parts[name], failed)
 
 
 @click.command(epilog=f"NAMES: {', '.join(NAMES)}. The default is all.")
@@ -75,12 +98,17 @@ def _report(bench: Bench, names: tuple[str, ...], folder: Path) -> Iterator[str]
     show_default=True, help="For the report, the picture and, meanwhile, some 10 GB of results.",
 )  # fmt: skip
 def main(names: tuple[str, ...], quick: bool, folder: Path) -> None:
-    """Measure budgetsolve against its goals and its peers."""
+    """Race budgetsolve against its peers, and measure how it scales. The status is 1 if a part fails."""
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder) as scratch, (folder / "report.md").open("w") as report:
-        for line in _report(Bench(quick, Path(scratch)), names or NAMES, folder):
+    failed: list[str] = []
+    with (
+        tempfile.TemporaryDirectory(dir=folder) as scratch,
+        (folder / "report.md").open("w", encoding="utf-8") as report,
+    ):
+        for line in markdown(_report(Bench(quick, Path(scratch)), names or NAMES, failed)):
             print(line, flush=True)
             print(line, file=report, flush=True)
+    sys.exit(bool(failed))
 
 
 if __name__ == "__main__":

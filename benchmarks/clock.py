@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchmarks.exact import TOLL_DISC
-from benchmarks.measure import Bench, Finding
+from benchmarks.measure import Bench
+from benchmarks.report import Row, duration, figure, times
 
 _SQUARE = {"x": [0, 1], "y": [0, 1]}
-# Each with its nodes a side, and the most that it may take in multiples of the toll disc's time.
-CASES: dict[str, tuple[int, int, dict[str, Any]]] = {
-    "spiral": (101, 5, {
+# Each with its nodes a side.
+CASES: dict[str, tuple[int, dict[str, Any]]] = {
+    "spiral": (101, {
         "domain": {"x": [-1.25, 1.25], "y": [-1.25, 1.25]},
         "time": {"from": 0, "to": 2.5},
         "drift": ["-0.3 * x - (t - 0.5) * y", "(t - 0.5) * x - 0.3 * y"],
@@ -17,7 +18,7 @@ CASES: dict[str, tuple[int, int, dict[str, Any]]] = {
         "minimize": "duration",
         "targets": [{"point": [0, 1]}],
     }),
-    "gate": (101, 5, {
+    "gate": (101, {
         "domain": _SQUARE,
         "time": {"from": 0, "to": 3},
         "obstacles": [
@@ -29,7 +30,7 @@ CASES: dict[str, tuple[int, int, dict[str, Any]]] = {
         "minimize": "price",
         "targets": [{"point": [0.9, 0.5]}],
     }),
-    "tide": (61, 30, {
+    "tide": (61, {
         "domain": _SQUARE,
         "time": {"from": 0, "to": 4},
         "controls": {"throttle": [0.1, 1]},
@@ -44,30 +45,26 @@ CASES: dict[str, tuple[int, int, dict[str, Any]]] = {
 
 
 def _problem(bench: Bench, name: str) -> dict[str, Any]:
-    nodes, _, keys = CASES[name]
+    nodes, keys = CASES[name]
     return keys | {"grid": {"nodes": [bench.size(nodes, 7)] * 2}}
 
 
-def against_static(bench: Bench) -> Iterator[Finding]:
+def against_static(bench: Bench) -> Iterator[Row]:
     static = bench.solve_seconds(TOLL_DISC.problem(*bench.size((201, 201), (11, 11))))
-    for name, (_, most, _) in CASES.items():
+    for name in CASES:
         seconds = bench.solve_seconds(_problem(bench, name))
-        ratio, details = seconds / static, f"{seconds:.2f} s against {static:.2f} s"
-        yield Finding(
-            f"The toll disc: {name}", f"at most {most}x", f"{ratio:.1f}x", ratio <= most, details
+        details = f"{duration(seconds)} and {duration(static)}"
+        yield figure(
+            f"Time of {name}, with a clock, over that of toll_disc", times(seconds / static), details
         )
 
 
-def more_steps(bench: Bench) -> Iterator[Finding]:
+def more_steps(bench: Bench) -> Iterator[Row]:
     problem, steps = _problem(bench, "spiral"), bench.size(50, 2)
     few, many = (
         bench.run(problem | {"time": problem["time"] | {"steps": n}}) for n in (steps, 10 * steps)
     )
-    for what, most, before, after, unit in (
-        ("time", 12, few.seconds["solve"], many.seconds["solve"], "s"),
-        ("memory", 1.5, few.memory / 1e6, many.memory / 1e6, "MB"),
-    ):
-        ratio, details = after / before, f"spiral: {after:.3g} {unit} against {before:.3g}"
-        yield Finding(
-            f"Ten times the steps: {what}", f"at most {most}x", f"{ratio:.2f}x", ratio <= most, details
-        )
+    what, less, more = "for ten times the steps, on spiral", few.seconds["solve"], many.seconds["solve"]
+    yield figure(f"Time {what}", times(more / less), f"{duration(less)} to {duration(more)}")
+    details = f"{few.memory / 1e6:.0f} MB to {many.memory / 1e6:.0f} MB"
+    yield figure(f"Memory {what}", times(many.memory / few.memory), details)

@@ -1,47 +1,57 @@
 """The picture of error against time."""
 
-from pathlib import Path
+from collections.abc import Iterator
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benchmarks.accuracy import algorithm, dijkstra, fitted, weighted_sums
+from benchmarks import accuracy, rough
 from benchmarks.exact import CATENARY, TOLL_DISC, Case
+from benchmarks.marching_peer import interpolated_bounds
 from benchmarks.measure import Bench
-from benchmarks.race import Ladders
+from benchmarks.race import Ladders, reaching
+from benchmarks.report import Entry
 
-_STYLES = ("o-k", "s-C0", "s-C1", "s-C4", "^-C2", "D-C3")
-
-
-def _methods(bench: Bench, case: Case) -> dict[str, Ladders]:
-    return {
-        "Fitted": fitted(bench, case),
-        **{f"Algorithm {number}": algorithm(bench, case, number) for number in (1, 2, 3)},
-        "Weighted sums by scikit-fmm": weighted_sums(bench, case),
-        "Dijkstra": dijkstra(bench, case),
-    }
+PICTURE = "error_against_time.png"
+_PAPER, _SUMS = "The paper's algorithms", "Weighted sums"
+_STYLES = {rough.OURS: "o-k", _PAPER: "s-C0", _SUMS: "^-C2", rough.LABELS: "D-C3"}
 
 
-def draw_curves(bench: Bench, picture: Path) -> str:
-    """Draw every method on both problems. Gives the points, as a Markdown table."""
-    figure = Figure((10, 4.8), layout="constrained")
-    lines = [
-        "| Problem | Method | Grid | Seconds | Mean error | 95th percentile | Queries missed |",
-        "|---|---|---|--:|--:|--:|--:|",
-    ]
-    for axes, case in zip(figure.subplots(1, 2), (CATENARY, TOLL_DISC), strict=True):
-        for (method, ladders), style in zip(_methods(bench, case).items(), _STYLES, strict=True):
-            for number, (setting, trials) in enumerate(ladders.items()):
-                points = [(trial.seconds, 100 * trial.error) for trial in trials]
-                label = "" if number else method
-                axes.loglog(*zip(*points, strict=True), style, label=label, markersize=3, linewidth=1)
-                lines += [
-                    f"| {case.name} | {setting} | {grid} | {taken:.3g} | {100 * error:.2g}% "
-                    f"| {100 * high:.2g}% | {missed} |"
-                    for grid, taken, error, high, missed in trials
-                ]
-        axes.set(title=case.name, xlabel="seconds", ylabel="mean error of w, %")
-        axes.grid(alpha=0.3)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
-    figure.suptitle("One thread each, and a curve for each setting of a method", fontsize=10)
-    figure.savefig(picture, dpi=120)
-    return "\n".join(lines)
+def _smooth(bench: Bench, case: Case) -> dict[str, Ladders]:
+    """On a smooth front a graph has thousands of labels a node, so it runs on the disc alone."""
+    climbs = {rough.OURS: accuracy.fitted(bench, case), _PAPER: accuracy.algorithms(bench, case)}
+    if case is CATENARY:
+        climbs[_SUMS] = accuracy.weighted_sums(bench, case, interpolated_bounds)
+    else:
+        climbs |= {
+            _SUMS: accuracy.weighted_sums(bench, case),
+            rough.LABELS: accuracy.dijkstra(bench, case),
+        }
+    return {method: accuracy.ladders(bench, case, it) for method, it in climbs.items()}
+
+
+def _draw(axes: Axes, title: str, methods: dict[str, Ladders]) -> None:
+    """Every rung is a faint dot. A line joins those that give a method's time to some error."""
+    for method, ladders in methods.items():
+        name = _SUMS if method == rough.SUMS else method
+        trials = [trial for ladder in ladders.values() for trial in ladder]
+        best = {found[1] for trial in trials if (found := reaching(ladders, trial.error))}
+        for shown, style in ((trials, {"linestyle": "", "alpha": 0.2}), (best, {"label": name})):
+            points = sorted((trial.seconds, 100 * trial.error) for trial in shown)
+            axes.loglog(*zip(*points, strict=True), _STYLES[name], markersize=3, linewidth=1, **style)
+    axes.set(title=title, xlabel="seconds", ylabel="mean error of the field, %")
+    axes.grid(alpha=0.3)
+
+
+def draw_curves(bench: Bench) -> Iterator[Entry]:
+    figure = Figure((11, 7), layout="constrained")
+    (*smooth, spare), below = figure.subplots(2, 3)
+    for axes, case in zip(smooth, (CATENARY, TOLL_DISC), strict=True):
+        _draw(axes, case.name, _smooth(bench, case))
+    for number, (axes, course) in enumerate(zip(below, rough.courses(bench), strict=True)):
+        _draw(axes, course.ground.name, rough.standings(bench, number).fields)
+    spare.axis("off")
+    about = "One thread each.\nA line is a method at its best settings;\nfaint dots are its other runs."
+    spare.legend(*smooth[1].get_legend_handles_labels(), loc="center", frameon=False, title=about)
+    figure.savefig(bench.scratch.parent / PICTURE, dpi=120)
+    yield f"![Error against time, for every method]({PICTURE})"

@@ -17,6 +17,7 @@ DISC_TARGET, DISC_CENTRE, DISC_RADIUS, DISC_TOLL = (0.9, 0.5), (0.5, 0.5), 0.2, 
 PAID_EXIT, FREE_EXIT, FEE = (0.0, 0.5), (1.0, 0.5), 1.5
 # Where the shortest path is also the best, budgets are spread over this part of its length.
 _NARROWEST_FRONT = 0.01
+_SAMPLES = 16  # of the rate, along a segment
 
 
 class Queries(NamedTuple):
@@ -41,6 +42,13 @@ class Case:
     answer: Callable[[np.ndarray, float], float]
     is_known: Callable[[np.ndarray], bool]  # whether `answer` holds for a start
     maximum: float = 1.3
+    extent: tuple[float, float] = (1.0, 1.0)
+
+    def segment_costs(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """For rows of points, rows of a straight segment's length and primary cost."""
+        shares, lengths = (np.arange(_SAMPLES) + 0.5) / _SAMPLES, np.linalg.norm(ends - starts, axis=1)
+        points = starts.T[:, None] + shares[:, None] * (ends - starts).T[:, None]
+        return np.column_stack([lengths, self.rate_at(*points).mean(axis=0) * lengths])
 
     def problem(self, nodes: int, budget_nodes: int, **solver: Any) -> dict[str, Any]:
         return _problem(

@@ -1,7 +1,8 @@
-"""Clocks, memory, and the form in which a benchmark reports."""
+"""Clocks and memory, in this process and in others."""
 
 import json
 import os
+import platform
 import statistics
 import subprocess
 import sys
@@ -11,17 +12,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
+from unittest import mock
 
 import yaml
 
 import budgetsolve
+from benchmarks.report import Row, duration, figure, rounded
 
-CONFIGS = Path(__file__).parent.parent / "configs"
+ROOT = Path(__file__).resolve().parent.parent
+CONFIGS = ROOT / "configs"
 THREADS = 2
 
-_RUNS = 5
 _LOADING = 1.0  # seconds: a run that spends longer on its kernels has compiled some
-_PATIENCE = 8.0  # seconds of repeats after which a measurement is not taken again
+# A rung is timed again, up to so many times in all, until so many seconds have gone.
+_RUNS, _STEADY = 15, 0.25
+_TURNS, _LONG = 3, 20.0  # the same for long runs that are compared
 
 Size = TypeVar("Size")
 Outcome = TypeVar("Outcome")
@@ -44,31 +49,49 @@ class Bench:
     def size(self, full: Size, quick: Size) -> Size:
         return quick if self.quick else full
 
-    def repeat(self, measure: Callable[[], Outcome]) -> list[Outcome]:
-        """Several runs of something short, and one of something long."""
+    def repeat(self, measure: Callable[[], Outcome], runs: int, enough: float) -> list[Outcome]:
+        """Several runs of something short, and one of something that takes `enough` seconds."""
         began, outcomes = time.perf_counter(), [measure()]
-        while not self.quick and len(outcomes) < _RUNS and time.perf_counter() - began < _PATIENCE:
+        while not self.quick and len(outcomes) < runs and time.perf_counter() - began < enough:
             outcomes.append(measure())
         return outcomes
 
-    def median(self, measure: Callable[[], float]) -> float:
-        return statistics.median(self.repeat(measure))
+    def median(self, measure: Callable[[], float], enough: float = _STEADY) -> float:
+        return statistics.median(self.repeat(measure, _RUNS, enough))
 
-    def solve(
-        self, problem: dict[str, Any], name: str = "solved", threads: int = THREADS
-    ) -> budgetsolve.Result:
-        """Solve afresh in this process. The dense field is not written: `solve` time leaves it out."""
-        lean = problem | {"output": {"dense": False}}
-        return budgetsolve.solve(lean, self.scratch / f"{name}.h5", threads=threads, restart=True)
-
-    def solve_seconds(self, problem: dict[str, Any], threads: int = THREADS) -> float:
-        """The median `solve` time. The last result stays in the scratch folder, as solved.h5."""
+    def timed(self, work: Callable[[], Outcome]) -> tuple[float, Outcome]:
+        """The median time of some work, and what it gives."""
+        outcomes: list[Outcome] = []
 
         def once() -> float:
-            with self.solve(problem, threads=threads) as result:
-                return result.seconds["solve"]
+            outcomes.clear()
+            began = time.perf_counter()
+            outcomes.append(work())
+            return time.perf_counter() - began
 
-        return self.median(once)
+        return self.median(once), outcomes[0]
+
+    def in_turns(self, *measures: Callable[[], float]) -> list[float]:
+        """The median of each. They take turns, so that a slow spell of the machine falls on all."""
+        turns = self.repeat(lambda: [measure() for measure in measures], _TURNS, _LONG)
+        return [statistics.median(seconds) for seconds in zip(*turns, strict=True)]
+
+    def solve(self, problem: dict[str, Any], threads: int = THREADS) -> budgetsolve.Result:
+        """Solve afresh in this process, into `self.solved`.
+
+        The `solve` time covers neither the dense field nor the closing check against real paths, and
+        they would take most of the benchmark's own, so both are left out.
+        """
+        lean, unchecked = problem | {"output": {"dense": False}}, {"paths": 0}
+        with mock.patch("budgetsolve.pipeline.check_against_paths", return_value=unchecked):
+            return budgetsolve.solve(lean, self.solved, threads=threads, restart=True)
+
+    def solve_once(self, problem: dict[str, Any], threads: int = THREADS) -> float:
+        with self.solve(problem, threads) as result:
+            return result.seconds["solve"]
+
+    def solve_seconds(self, problem: dict[str, Any], threads: int = THREADS) -> float:
+        return self.median(lambda: self.solve_once(problem, threads))
 
     def run(self, problem: dict[str, Any], threads: int = THREADS, **environment: str) -> "Finished":
         """A whole `budgetsolve run` in a process of its own. It leaves `self.result`."""
@@ -81,6 +104,10 @@ class Bench:
             self.result.unlink()
             return command(*words)  # now with a warm cache
         return finished
+
+    @property
+    def solved(self) -> Path:
+        return self.scratch / "solved.h5"
 
     @property
     def result(self) -> Path:
@@ -96,16 +123,6 @@ class Finished(NamedTuple):
     def seconds(self) -> dict[str, float]:
         """The stages of a `run`."""
         return json.loads(self.output)["seconds"]
-
-
-class Finding(NamedTuple):
-    """A row of the report."""
-
-    what: str
-    goal: str
-    measured: str
-    holds: bool | None  # None if there is no goal
-    details: str
 
 
 def python(*words: object, **environment: str) -> Finished:
@@ -125,13 +142,9 @@ def python(*words: object, **environment: str) -> Finished:
 
 
 def command(*words: object, **environment: str) -> Finished:
-    return python("-m", "budgetsolve", *words, **environment)
-
-
-def timed(work: Callable[[], object]) -> float:
-    began = time.perf_counter()
-    work()
-    return time.perf_counter() - began
+    """With -P, the working directory cannot take the place of a tree that PYTHONPATH names."""
+    environment = {"PYTHONPATH": str(ROOT)} | environment
+    return python("-P", "-m", "budgetsolve", *words, **environment)
 
 
 def example(
@@ -154,24 +167,14 @@ def grid_text(problem: dict[str, Any]) -> str:
     return " x ".join(map(str, counts))
 
 
-def speed_up(what: str, theirs: float, ours: float, goal: float, details: str) -> Finding:
-    wanted = "no slower" if goal == 1 else f"{goal:g} times faster"
-    ratio = theirs / ours
-    return Finding(what, wanted, f"{float(f'{ratio:.3g}'):g} times", ratio >= goal, details)
-
-
-def at_most(what: str, measured: float, limit: float, unit: str, details: str) -> Finding:
-    return Finding(what, f"at most {limit:g}{unit}", f"{measured:.3g}{unit}", measured <= limit, details)
-
-
-def memory_of_run(bench: Bench, name: str, problem: dict[str, Any], gigabytes: float) -> Finding:
+def memory_of_run(bench: Bench, name: str, problem: dict[str, Any]) -> Row:
     run = bench.run(problem)
     details = (
-        f"{run.wall:.3g} s, of which {run.seconds['solve']:.3g} s solving; "
-        f"the result takes {bench.result.stat().st_size / 1e9:.3g} GB"
+        f"{duration(run.wall)}, of which {duration(run.seconds['solve'])} solving; "
+        f"the result takes {rounded(bench.result.stat().st_size / 1e9)} GB"
     )
     what = f"Memory of a `run` of {name} at {grid_text(problem)}"
-    return at_most(what, run.memory / 1e9, gigabytes, " GB", details)
+    return figure(what, f"{rounded(run.memory / 1e9)} GB", details)
 
 
 def stolen_seconds() -> float:
@@ -180,8 +183,8 @@ def stolen_seconds() -> float:
     return int(times.read_text().split()[8]) / os.sysconf("SC_CLK_TCK") if times.exists() else 0.0
 
 
-def processor() -> dict[str, str]:
-    """What Linux says of the first core; nothing elsewhere."""
+def processor() -> str:
     facts = Path("/proc/cpuinfo")
-    lines = facts.read_text().split("\n\n")[0].splitlines() if facts.exists() else []
-    return {key.strip(): value.strip() for key, _, value in (line.partition(":") for line in lines)}
+    lines = facts.read_text().splitlines() if facts.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return next(names, platform.machine())

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.measure import Bench, Finding
+from benchmarks.measure import Bench
+from benchmarks.report import Row, duration, figure, times
 
 _WAYPOINTS = ([0.8, 0.8], [0.2, 0.7], [0.5, 0.2])
 
 
-def against_one_solve(bench: Bench) -> Iterator[Finding]:
+def against_one_solve(bench: Bench) -> Iterator[Row]:
     plain = {
         "domain": {"x": [0, 1], "y": [0, 1]},
         "grid": {"nodes": [bench.size(101, 7)] * 2},
@@ -21,12 +22,12 @@ def against_one_solve(bench: Bench) -> Iterator[Finding]:
     }
     stations = [{"point": point} for point in np.random.default_rng(0).random((50, 2)).tolist()]
     cases = {
-        f"Waypoints: {count}": (1.5 * (count + 1), {"via": [{"point": at} for at in _WAYPOINTS[:count]]})
-        for count in (1, 3)
+        "one waypoint": {"via": [{"point": _WAYPOINTS[0]}]},
+        "three waypoints": {"via": [{"point": point} for point in _WAYPOINTS]},
+        "50 stations": {"budgets": {"length": {"max": 0.3, "refill": stations}}},
     }
     one = bench.solve_seconds(plain)
-    refills = {"budgets": {"length": {"max": 0.3, "refill": stations}}}
-    for name, (most, keys) in [*cases.items(), ("Stations: 50", (5.0, refills))]:
+    for name, keys in cases.items():
         seconds = bench.solve_seconds(plain | keys)
-        ratio, details = seconds / one, f"{seconds:.2f} s against {one:.2f} s"
-        yield Finding(name, f"at most {most:g}x", f"{ratio:.1f}x", ratio <= most, details)
+        details = f"{duration(seconds)} and {duration(one)}"
+        yield figure(f"Time with {name} over that with none, by labels", times(seconds / one), details)

@@ -1,115 +1,216 @@
-"""Rough ground: the field against real paths, and a plain cost distance against scikit-image's.
+"""Races on rough ground, with one budget.
 
-No exact answers exist here. Run it alone: `python -m benchmarks rough`.
+No exact answers exist. The right answer to a query is the cheapest legal path within its budget that
+any method found, and every method's paths are priced by pricing.py.
 """
 
 import time
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.cbook import get_sample_data
-from scipy import ndimage
 
 import budgetsolve
-from budgetsolve.queries.check import disagreement
+from benchmarks import grounds
+from benchmarks.graph_peer import (
+    PRICE,
+    SPENT,
+    Thinning,
+    cheapest_within,
+    front_from,
+    grid_graph,
+    least_budgets,
+    pareto_fronts,
+    slack_budgets,
+)
+from benchmarks.grounds import Ground
+from benchmarks.marching_peer import best_bounds, prices
+from benchmarks.margins import STRETCHES, field_errors, stretched
+from benchmarks.measure import Bench
+from benchmarks.race import Climbs, Ladders, Rung, climb, judged, named, race
+from benchmarks.raster_peers import by_scikit_image, over_ground
+from benchmarks.report import Entry
 
-STARTS, MULTIPLES = 4, (1.02, 1.1, 1.3)
-LENGTH = {"length": {"per_length": 1}}
+OURS, LABELS, SUMS = "Ours", "Label search", "Weighted sums by scikit-image"
+_MULTIPLES = (1.02, 1.1, 1.3)  # of a start's least budget; the starts take them in turn
+_LEEWAY = 1 + 1e-4  # a path may overspend by so much, since no two integrators quite agree
+_FINENESS = (0.25, 0.5, 1, 2, 4)
+_PATIENCE = 1.2  # seconds: a ladder ends with the first rung that takes longer
+_FIELD_ERRORS, _PATH_ERRORS = (5e-2, 2e-2, 1e-2, 5e-3), (5e-2, 2e-2, 1e-2, 1e-3)
+
+_GAIN = 1e-3
+_LABEL_SETTINGS = ((8, 16), (16, 16), (16, 48), (32, 24), (32, 96), (32, 256))  # neighbours and bins
+_PRICES = ((4, 1, 10), (16, 0.3, 30))  # how many, and the lowest and highest after 0
+_QUICKEST = {"levels": 16, "step": 2}
+_OWN_SETTINGS = (
+    {"scheme": "fitted", "levels": 8},
+    {"levels": 8, "step": 1},
+    _QUICKEST,
+    {"levels": 24},
+    {"levels": 48},
+    {},
+)
 
 
-def _raster(folder: Path, name: str, values: np.ndarray, cell: float, interpolation: str) -> dict:
-    x, y = (cell * np.arange(count) for count in values.shape[::-1])
-    np.savez(folder / name, x=x, y=y, values=values)
-    return {name: {"file": str(folder / f"{name}.npz"), "interpolation": interpolation}}
+class Course(NamedTuple):
+    ground: Ground
+    starts: np.ndarray
+    budgets: np.ndarray
+    most: float  # every method solves for all budgets up to this
+    top: float  # the most that any start can use above its least
 
 
-def _terrain() -> np.ndarray:
-    return get_sample_data("jacksboro_fault_dem.npz")["elevation"][:161, :201].astype(float)
+class Standings(NamedTuple):
+    """By method."""
+
+    fields: dict[str, Ladders]
+    paths: dict[str, Ladders]
 
 
-def _classes(shape: tuple[int, int]) -> np.ndarray:
-    """Patches of five prices, a few cells across."""
-    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=shape), 2)
-    return np.array([0.5, 1.5, 2, 4, 9])[np.digitize(noise, np.quantile(noise, [0.1, 0.4, 0.6, 0.9]))]
+@cache
+def courses(bench: Bench) -> list[Course]:
+    cells = bench.size((100, 80), (16, 12))
+    made = grounds.hills(bench.scratch, cells), grounds.patches(bench.scratch, cells)
+    return [_course(bench, ground) for ground in (*made, grounds.town(bench.size(100, 20)))]
 
 
-def hiker(folder: Path) -> dict:
-    return {
-        "fields": _raster(folder, "height", _terrain(), 80, "linear"),
-        "speed": "6 / 3.6 * exp(-3.5 * abs(slope(height) + 0.05))",
-        "costs": {"exposure": {"per_time": "(height / 500) ** 4"}, "time": {"per_time": 1}},
-        "targets": [{"point": [15000, 12000]}],
+def _course(bench: Bench, ground: Ground) -> Course:
+    """The least budgets are those of a graph, so that every query is known to be feasible."""
+    graph, starts = grid_graph(ground, ground.shape(2), 32), ground.starts(bench.size(21, 2))
+    least, slack = least_budgets(graph), slack_budgets(graph)
+    reached = np.isfinite(least)
+    columns, rows = np.rint(starts / graph.points[1, 1]).astype(int).T
+    budgets = least.reshape(graph.points.shape[:2])[rows, columns] * np.resize(_MULTIPLES, len(starts))
+    most = float(max(_MULTIPLES) * least[reached].max())
+    top = float((np.minimum(slack[reached], most) - least[reached]).max())
+    return Course(ground, starts, budgets, most, 1.1 * top)
+
+
+def _grid(ground: Ground, fineness: float) -> str:
+    return "{} x {}".format(*ground.shape(fineness))
+
+
+# A rung's answers have a row for each query: its path's cost, then its field's at each of STRETCHES.
+def _label_search(bench: Bench, course: Course) -> Climbs:
+    """Its time is the search alone, with the arcs priced. Its field is its paths."""
+    ground, graph_of = course.ground, cache(partial(grid_graph, course.ground))
+
+    def rung(neighbours: int, bins: int, fineness: float) -> Rung:
+        graph, thinning = graph_of(ground.shape(fineness), neighbours), Thinning(_GAIN, bins, course.top)
+        seconds, fronts = bench.timed(lambda: pareto_fronts(graph, course.most, thinning))
+        answers = [
+            cheapest_within(
+                front_from(ground, graph, fronts, start), budget * np.append(_LEEWAY, STRETCHES)
+            )
+            for start, budget in zip(course.starts, course.budgets, strict=True)
+        ]
+        return Rung(_grid(ground, fineness), seconds, np.array(answers))
+
+    ladder = bench.size(_FINENESS, (1,))
+    settings = {
+        f"{neighbours} neighbours, {bins} bins": map(partial(rung, neighbours, bins), ladder)
+        for neighbours, bins in _LABEL_SETTINGS
     }
+    return climb(settings, _PATIENCE)
 
 
-def land_cover(folder: Path) -> dict:
-    return {
-        "fields": _raster(folder, "price", _classes((161, 201)), 1, "nearest"),
-        "costs": {"harm": {"per_length": "price"}, **LENGTH},
-        "targets": [{"point": [190, 150]}],
+def _weighted_sums(bench: Bench, course: Course) -> Climbs:
+    """Its field is the best Lagrangian bound, and its path the cheapest of its paths that fits."""
+    ground = course.ground
+
+    def rung(asked: np.ndarray, fineness: float) -> Rung:
+        once = partial(by_scikit_image, replace(bench, quick=True))  # the prices are the repeats
+        found = [over_ground(once, ground, fineness, course.starts, price) for price in asked]
+        seconds, sums, paths = map(np.array, zip(*found, strict=True))
+        answers = [
+            np.append(
+                cheapest_within(paths[:, row], budget * _LEEWAY),
+                best_bounds(sums[:, row, None], asked, budget * STRETCHES),
+            )
+            for row, budget in enumerate(course.budgets)
+        ]
+        return Rung(_grid(ground, fineness), len(asked) * float(np.median(seconds)), np.array(answers))
+
+    ladder = bench.size(_FINENESS, (1,))
+    settings = {f"{it[0]} prices to {it[2]}": map(partial(rung, prices(*it)), ladder) for it in _PRICES}
+    return climb(settings, _PATIENCE / 4)
+
+
+def _own_ladder(bench: Bench, ground: Ground, solver: dict[str, Any]) -> tuple[float, ...]:
+    if "scheme" in solver:  # interpolation serves on rough ground only where a large error will do
+        return bench.size(_FINENESS[:3], (1,))
+    # Over a small raster, coarser grids than its own get the same graph.
+    return bench.size(_FINENESS[2:] if "fields" in ground.keys else _FINENESS, (1,))
+
+
+def _own_fields(bench: Bench, course: Course) -> Climbs:
+    def rung(solver: dict[str, Any], fineness: float) -> Rung:
+        seconds = bench.solve_seconds(course.ground.problem(fineness, course.most, **solver), threads=1)
+        with budgetsolve.open_result(bench.solved) as result:
+            values = result.values(*stretched(course.starts, course.budgets, course.most))
+        answers = np.insert(values.reshape(len(course.starts), -1), 0, np.inf, axis=1)
+        return Rung(_grid(course.ground, fineness), seconds, answers)
+
+    settings = {
+        named(it): map(partial(rung, it), _own_ladder(bench, course.ground, it))
+        for it in bench.size(_OWN_SETTINGS, (_QUICKEST,))
     }
+    return climb(settings, _PATIENCE)
 
 
-def town(folder: Path) -> dict:
-    random = np.random.default_rng(0)
-    lows = np.stack(np.meshgrid(*[np.arange(6) / 7 + 0.08] * 2), -1).reshape(-1, 2)
-    lows += random.uniform(0, 0.03, lows.shape)
-    ends = np.stack([lows, lows + random.uniform(0.03, 0.07, lows.shape)], -1).tolist()
-    return {
-        "domain": {"x": [0, 1], "y": [0, 1]},
-        "grid": {"nodes": [201, 201]},
-        "obstacles": [{"box": {"x": x, "y": y}} for x, y in ends],
-        "observers": {"a": {"at": [0.35, 0.635]}, "b": {"at": [0.78, 0.35]}},
-        "costs": {"exposure": {"per_length": "0.1 + 4 * visible(a) + 2 * visible(b)"}, **LENGTH},
-        "targets": [{"point": [0.98, 0.98]}],
-    }
+def own_paths(bench: Bench, ground: Ground, problem: dict, starts: np.ndarray, budgets: list) -> Rung:
+    """The time is that of the solve and of one path, on average. A budget may be None."""
+    seconds, costs = [], np.full(len(starts), np.inf)
+    with bench.solve(problem, threads=1) as result:
+        for row in (0, *range(len(starts))):  # the first is asked twice, since it loads kernels
+            began = time.perf_counter()
+            try:
+                points = result.trajectory(starts[row], budgets[row]).points
+            except budgetsolve.InfeasibleError:
+                continue
+            finally:
+                seconds.append(time.perf_counter() - began)
+            paid = ground.path_costs(points)
+            if np.allclose(points[0], starts[row]) and paid[SPENT] <= (budgets[row] or np.inf) * _LEEWAY:
+                costs[row] = paid[PRICE]
+        grid = " x ".join(map(str, problem["grid"]["nodes"]))
+        return Rung(grid, result.seconds["solve"] + float(np.mean(seconds[1:])), costs[:, None])
 
 
-GROUNDS: dict[str, Callable[[Path], dict]] = {
-    "A hiker on real terrain, 201 x 161 cells": hiker,
-    "Five classes in patches, 201 x 161 cells": land_cover,
-    "36 buildings and two observers, 201 x 201": town,
-}
+def _own_paths(bench: Bench, course: Course) -> Climbs:
+    """Paths take long to judge, so there is one rung with quick settings and one with the defaults."""
+    ground, coarsest = course.ground, _own_ladder(bench, course.ground, _QUICKEST)[0]
+    rungs = bench.size(((_QUICKEST, coarsest), ({}, 1)), ((_QUICKEST, 1),))
+    ask = partial(own_paths, bench, ground, starts=course.starts, budgets=course.budgets.tolist())
+    return {named(it): [ask(ground.problem(fineness, course.most, **it))] for it, fineness in rungs}
 
 
-def against_paths(folder: Path) -> Iterator[str]:
-    yield "| Ground | Field error: mean | Worst | Solve | A path |\n|---|--:|--:|--:|--:|"
-    for name, ground in GROUNDS.items():
-        keys = ground(folder)
-        primary, budget = keys["costs"]
-        keys |= {"minimize": primary, "budgets": {budget: {}}, "output": {"dense": False}}
-        errors, seconds = [], []
-        with budgetsolve.solve(keys, folder / "rough.h5") as result:
-            starts = np.random.default_rng(1).uniform(0, 0.7, (50, 2)) * result.grid.extent
-            free = np.isfinite(result.solution.static_costs(result.grid.to_local(starts))[:, 0, 0])
-            for start in starts[free][:STARTS]:
-                for amount in np.multiply(MULTIPLES, result.least_budgets(start)[budget]):
-                    began = time.perf_counter()
-                    path = result.trajectory(start, amount)
-                    seconds.append(time.perf_counter() - began)
-                    errors.append(disagreement(result, start, np.array([amount]), path))
-            solve = result.seconds["solve"]
-        times = f"{solve:.1f} s | {np.mean(seconds):.1f} s"
-        yield f"| {name} | {np.mean(errors):.1%} | {max(errors):.1%} | {times} |"
+def cheapest_found(*methods: Climbs) -> np.ndarray:
+    rungs = (rung for climbs in methods for rungs in climbs.values() for rung in rungs)
+    return np.min([rung.answers[:, 0] for rung in rungs], axis=0)
 
 
-def against_scikit_image(folder: Path) -> Iterator[str]:
-    from skimage.graph import MCP_Geometric
-
-    prices, start, target = _classes((1200, 1200)), (100, 50), (1000, 1150)
-    began = time.perf_counter()
-    theirs = MCP_Geometric(prices).find_costs([target[::-1]])[0][start[::-1]]
-    their_seconds = time.perf_counter() - began
-    keys = {
-        "fields": _raster(folder, "price", prices, 1, "nearest"),
-        "costs": {"harm": {"per_length": "price"}},
-        "minimize": "harm",
-        "targets": [{"point": list(target)}],
-    }
-    with budgetsolve.solve(keys, folder / "distance.h5", threads=1) as result:
-        ratio, ours = result.seconds["solve"] / their_seconds, result.trajectory(start).costs["harm"]
-    yield (
-        f"\nWith no budget, on 1200 x 1200 cells and one thread each, `solve` takes {ratio:.1f} times "
-        f"as long as scikit-image's `MCP_Geometric`, and a path is {1 - ours / theirs:.1%} cheaper."
+@cache
+def standings(bench: Bench, number: int) -> Standings:
+    course = courses(bench)[number]
+    peers = {LABELS: _label_search(bench, course)}
+    if course.ground.raster is not None:
+        peers[SUMS] = _weighted_sums(bench, course)
+    fields, paths = peers | {OURS: _own_fields(bench, course)}, peers | {OURS: _own_paths(bench, course)}
+    best = cheapest_found(*paths.values())
+    return Standings(
+        {name: judged(it, lambda rows: field_errors(rows[:, 1:], best)) for name, it in fields.items()},
+        {name: judged(it, lambda rows: rows[:, 0] / best - 1) for name, it in paths.items()},
     )
+
+
+def with_a_budget(bench: Bench) -> Iterator[Entry]:
+    for number, course in enumerate(courses(bench)):
+        fields, paths = standings(bench, number)
+        for peer in (name for name in fields if name != OURS):
+            ground, count = course.ground, len(course.starts)
+            yield f"{peer} on `{ground.name}`. {ground.description}; {count} starts anywhere."
+            yield from race(fields[peer], fields[OURS], _FIELD_ERRORS, Of="field")
+            yield from race(paths[peer], paths[OURS], _PATH_ERRORS, Of="path")

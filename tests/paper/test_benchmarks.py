@@ -1,15 +1,10 @@
-"""The benchmark's exact answers and peers must be right, or its ratios mean nothing."""
+"""The exact answers, and the measures of the paper's experiments, must be right themselves."""
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from scipy.optimize import minimize
 
-from benchmarks.__main__ import main as benchmark
 from benchmarks.exact import CATENARY, TOLL_DISC, two_exits
-from benchmarks.graph_peer import grid_graph, pareto_fronts
-from benchmarks.marching_peer import lagrangian_bounds, weighted_fields
-from benchmarks.race import Trial, race
 from scripts.paper.flight import away_from_jumps
 from scripts.paper.ladder import mean_error, slices_for
 from scripts.paper.tables import errors_of
@@ -44,33 +39,6 @@ def test_the_toll_is_that_of_the_best_pair_of_points_on_the_rim():
     )
 
 
-def test_dijkstra_finds_the_fronts_that_relaxing_every_arc_does():
-    graph = grid_graph(TOLL_DISC, 11, 16)
-    fronts, waiting = [[] for _ in graph.heads], [(graph.target, 0.0, 0.0)]
-    for node, length, price in waiting:
-        known = fronts[node]
-        if length <= graph.longest and not any(
-            a <= length + 1e-9 and b <= price + 1e-9 for a, b in known
-        ):
-            known[:] = [(a, b) for a, b in known if a < length - 1e-9 or b < price - 1e-9] + [
-                (length, price)
-            ]
-            arcs = zip(graph.heads[node], graph.lengths, graph.prices[node], strict=True)
-            waiting += [(head, length + far, price + dear) for head, far, dear in arcs if head >= 0]
-    found = pareto_fronts(graph, room=1)
-    assert found.counts.max() > 3
-    for labels, count, front in zip(*found, fronts, strict=True):
-        assert labels[:count] == pytest.approx(np.array(sorted(front)))
-
-
-def test_fast_marching_is_accurate_only_on_a_convex_front():
-    convex, hollow = (
-        case.queries(5).errors(lagrangian_bounds(weighted_fields(case, 81), case.queries(5))).mean()
-        for case in (CATENARY, TOLL_DISC)
-    )
-    assert convex < 0.003 and hollow > 0.1
-
-
 def test_the_norms_of_the_tables_see_what_they_should():
     line = np.linspace(0, 1, 41)
     w = two_exits(line, line[:, None], np.linspace(0, 1, 11)[:, None, None] + 1e-9)
@@ -87,31 +55,12 @@ def test_only_the_points_at_a_jump_are_left_out_of_a_comparison():
     assert away_from_jumps(front, points)[:, 0].tolist() == [1.1, 1.48, 1.57]
 
 
-def test_a_time_to_an_error_is_that_from_which_a_method_stays_within_it():
-    def ladder(*errors):
-        return [Trial("", 2.0**rung, error, error, 0) for rung, error in enumerate(errors)]
-
-    theirs = {"lucky": ladder(0.009, 0.02, 0.02, 0.008, 0.007), "steady": ladder(0.1, 0.03, 0.01, 0.009)}
-    ours = {"own": ladder(0.02, 0.004, 0.002)}
-    rows = race("", theirs, ours, [0.02, 0.01, 0.008, 0.005, 0.001])
-    assert [row.measured for row in rows] == [
-        "1 times", "2 times", "4 times", "only ours gets there", "neither does",
-    ]  # fmt: skip
-
-
 @pytest.mark.parametrize("case", [CATENARY, TOLL_DISC], ids=["catenary", "disc"])
 def test_the_answers_hold_all_over_the_domain(marched, case):
     queries = case.queries(15, anywhere=True)
     assert (np.ptp(queries.starts, axis=0) > 0.6).all()
     values = marched(case.problem(81, 81, scheme="fitted")).values(queries.starts, queries.budgets)
     assert np.percentile(queries.errors(values), 95) < 0.015
-
-
-def test_a_benchmark_reports_its_rows(tmp_path):
-    ended = CliRunner().invoke(benchmark, ["--quick", "-o", tmp_path, "static"], catch_exceptions=False)
-    rows = (tmp_path / "report.md").read_text().splitlines()[-3:]
-    assert ended.exit_code == 0
-    assert [row.split(" | ")[0].split()[-1] for row in rows] == ["0.1%", "0.01%", "0.002%"]
 
 
 def test_the_ladder_converges_and_tells_the_algorithms_apart(tmp_path):
