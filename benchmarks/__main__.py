@@ -42,7 +42,6 @@ SECTIONS: dict[str, dict[str, Part]] = {
     "Threads, size and memory": {
         "threads": scaling.threads,
         "growth": scaling.growth,
-        "updates": scaling.updates,
         "two-budget-memory": two_budgets.memory,
         "largest": scaling.largest,
     },

@@ -42,7 +42,13 @@ _FINEST = {CATENARY: 1e-4, TOLL_DISC: 1e-3}  # errors: no race asks for less
 _LARGEST_GRAPH = 201  # nodes a side
 
 # Each method's likeliest settings come first, since they cut the others' ladders short.
-_OWN_SETTINGS = ({}, {"levels": 16}, {"levels": 8}, {"levels": 16, "step": 5}, {"levels": 32, "step": 2})
+_OWN_SETTINGS: tuple[dict[str, Any], ...] = (
+    {},
+    {"levels": 16},
+    {"levels": 8},
+    {"levels": 16, "step": 5},
+    {"levels": 32, "step": 2},
+)
 _PRICES = {  # how many, and the lowest and highest after 0
     CATENARY: ((6, 0.2, 5), (4, 0.2, 3), (4, 0.4, 5), (8, 0.1, 5), (12, 0.1, 10), (16, 0.1, 10),
                (32, 0.05, 10), (64, 0.05, 30)),
@@ -174,8 +180,8 @@ def _races(bench: Bench, case: Case, theirs: Climbs, errors: tuple[float, ...]) 
     yield _caption(bench, case)
     sets = query_sets(bench, case)
     for starts in sets:
-        both = (ladders(bench, case, climbs, starts) for climbs in (theirs, fitted(bench, case)))
-        yield from race(*both, errors, **({"Starts": starts} if len(sets) > 1 else {}))
+        peer, own = (ladders(bench, case, climbs, starts) for climbs in (theirs, fitted(bench, case)))
+        yield from race(peer, own, errors, **({"Starts": starts} if len(sets) > 1 else {}))
 
 
 def against_the_paper(bench: Bench) -> Iterator[Entry]:

@@ -90,8 +90,8 @@ def with_no_budget(bench: Bench) -> Iterator[Entry]:
     for name, theirs in peers.items():
         yield f"{name}, with no budget. {ground.description}; {len(starts)} starts anywhere."
         for kind, column, ours in (("field", 1, fields), ("path", 0, paths)):
-            both = (judged(climbs, partial(errors, column)) for climbs in (theirs, ours))
-            yield from race(*both, _ERRORS, Of=kind)
+            peer, own = (judged(climbs, partial(errors, column)) for climbs in (theirs, ours))
+            yield from race(peer, own, _ERRORS, Of=kind)
     if not has_grass():
         yield "GRASS is not installed, so `r.cost` was not raced."
     yield _on_a_large_raster(bench)

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from benchmarks import accuracy, rough
 from benchmarks.exact import CATENARY, TOLL_DISC, Case
@@ -14,7 +16,7 @@ from benchmarks.report import Entry
 
 PICTURE = "error_against_time.png"
 _PAPER, _SUMS = "The paper's algorithms", "Weighted sums"
-_STYLES = {rough.OURS: "o-k", _PAPER: "s-C0", _SUMS: "^-C2", rough.LABELS: "D-C3"}
+_STYLES = {rough.OURS: "ok", _PAPER: "sC0", _SUMS: "^C2", rough.LABELS: "DC3"}
 
 
 def _smooth(bench: Bench, case: Case) -> dict[str, Ladders]:
@@ -31,14 +33,18 @@ def _smooth(bench: Bench, case: Case) -> dict[str, Ladders]:
 
 
 def _draw(axes: Axes, title: str, methods: dict[str, Ladders]) -> None:
-    """Every rung is a faint dot. A line joins those that give a method's time to some error."""
+    """Every rung is a faint dot. The line is a method's time to each error, by the races' rule."""
     for method, ladders in methods.items():
         name = _SUMS if method == rough.SUMS else method
         trials = [trial for ladder in ladders.values() for trial in ladder]
-        best = {found[1] for trial in trials if (found := reaching(ladders, trial.error))}
-        for shown, style in ((trials, {"linestyle": "", "alpha": 0.2}), (best, {"label": name})):
-            points = sorted((trial.seconds, 100 * trial.error) for trial in shown)
-            axes.loglog(*zip(*points, strict=True), _STYLES[name], markersize=3, linewidth=1, **style)
+        errors = sorted((trial.error for trial in trials), reverse=True)
+        # For each time, the last error to be written is the least.
+        best = {found[1].seconds: error for error in errors if (found := reaching(ladders, error))}
+        runs = [(trial.seconds, trial.error) for trial in trials]
+        for points, style in ((runs, {"alpha": 0.2}), (best.items(), {"linestyle": "-", "label": name})):
+            seconds, shares = np.array(list(points)).T
+            axes.loglog(seconds, 100 * shares, _STYLES[name], markersize=3, linewidth=1, **style)
+    axes.yaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}", minor_formatter="")
     axes.set(title=title, xlabel="seconds", ylabel="mean error of the field, %")
     axes.grid(alpha=0.3)
 

@@ -24,8 +24,11 @@ _LAST = 1e300  # above every rank
 class Priced(Protocol):
     """A problem on a rectangle with a corner at the origin."""
 
-    extent: tuple[float, float]
-    target: tuple[float, float]
+    @property
+    def extent(self) -> tuple[float, float]: ...
+
+    @property
+    def target(self) -> tuple[float, float]: ...
 
     def segment_costs(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """For rows of points, rows of SPENT and PRICE; inf where the way is blocked."""

@@ -26,7 +26,7 @@ THREADS = 2
 _LOADING = 1.0  # seconds: a run that spends longer on its kernels has compiled some
 # A rung is timed again, up to so many times in all, until so many seconds have gone.
 _RUNS, _STEADY = 15, 0.25
-_TURNS, _LONG = 3, 20.0  # the same for long runs that are compared
+_TURNS, _LONG = 3, 30.0  # the same for long runs that are compared
 
 Size = TypeVar("Size")
 Outcome = TypeVar("Outcome")

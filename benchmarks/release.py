@@ -33,7 +33,7 @@ class Tree(NamedTuple):
 
     def run(self, bench: Bench, problem: dict[str, Any]) -> Finished:
         """Compiling is no part of `solve`, so a cold cache does no harm."""
-        file, lean = bench.scratch / f"{self.name}.yaml", problem | {"output": {"dense": False}}
+        file, lean = bench.scratch / f"{self.name}.yaml", {"output": {"dense": False}} | problem
         file.write_text(yaml.safe_dump(lean, sort_keys=False))
         self.result(bench).unlink(missing_ok=True)
         words = ("run", file, "-o", self.result(bench), "--threads", 1, "--format=json")
@@ -77,7 +77,7 @@ def _shipped(name: str, nodes: int, budget_nodes: int) -> dict[str, Any]:
 
 
 def _first_run(bench: Bench, tree: Tree) -> Finished:
-    return tree.run(bench, _shipped("hiding", 31, 31))
+    return tree.run(bench, _shipped("hiding", 31, 31) | {"output": {"dense": True}})
 
 
 @cache

@@ -44,7 +44,7 @@ _GAIN = 1e-3
 _LABEL_SETTINGS = ((8, 16), (16, 16), (16, 48), (32, 24), (32, 96), (32, 256))  # neighbours and bins
 _PRICES = ((4, 1, 10), (16, 0.3, 30))  # how many, and the lowest and highest after 0
 _QUICKEST = {"levels": 16, "step": 2}
-_OWN_SETTINGS = (
+_OWN_SETTINGS: tuple[dict[str, Any], ...] = (
     {"scheme": "fitted", "levels": 8},
     {"levels": 8, "step": 1},
     _QUICKEST,

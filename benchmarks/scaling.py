@@ -5,9 +5,6 @@ from collections.abc import Iterator
 from functools import cache, partial
 from typing import Any
 
-import numpy as np
-
-import budgetsolve
 from benchmarks.exact import CATENARY, TOLL_DISC, Case
 from benchmarks.measure import (
     THREADS,
@@ -73,23 +70,6 @@ def whole_run(bench: Bench) -> Iterator[Row]:
         percent(waiting / solve),
         duration(waiting),
     )
-
-
-def updates(bench: Bench) -> Iterator[Row]:
-    """The values of `w` that are feasible and above the unconstrained optimum, for the march's time."""
-    nodes = bench.size(201, 21)
-    for name, problem in {
-        "toll_disc": TOLL_DISC.problem(nodes, nodes),
-        "toll_disc, by Algorithm 1": TOLL_DISC.problem(nodes, nodes, scheme="algorithm1"),
-        "two_observers": example("two_observers", *bench.size((51, 101), (16, 21))),
-    }.items():
-        seconds = bench.run(problem, threads=1).seconds["march"]
-        with budgetsolve.open_result(bench.result) as result:
-            w, optimum = result.field("w"), result.field(f"u_{problem['minimize']}")
-        count = np.count_nonzero((w > optimum.astype(np.float32)) & (w < np.inf))
-        what = f"Values at which a budget binds, for a second of the march, on {name}"
-        details = f"{grid_text(problem)}: {count:,} in {duration(seconds)}, on one thread"
-        yield figure(what, f"{rounded(count / seconds / 1e6)} million", details)
 
 
 def queries(bench: Bench) -> Iterator[Row]:

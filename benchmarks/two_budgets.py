@@ -1,5 +1,6 @@
 """The paper's example with two budgets."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,7 +15,8 @@ def binding_queries(result: budgetsolve.Result, count: int) -> tuple[np.ndarray,
     maxima = [budget["max"] for budget in result.config["budgets"].values()]
     random, drawn = np.random.default_rng(0), (200 * count, 2)
     starts, budgets = random.uniform(0, 1, drawn), random.uniform(0, maxima, drawn)
-    values, shortest = result.values(starts, budgets), result.values(starts, [np.inf, np.inf])
+    with warnings.catch_warnings(action="ignore"):  # some starts are in obstacles
+        values, shortest = result.values(starts, budgets), result.values(starts, [np.inf, np.inf])
     binding = np.flatnonzero(np.isfinite(values) & (values > 1.01 * shortest))[:count]
     return starts[binding], budgets[binding]
 
