@@ -15,7 +15,7 @@ from budgetsolve.compiled.jit import kernel
 # done first, and whether it commits.
 START, STOP, BAND, AFTER, COMMITS = range(5)
 
-_BAND_IN_CELLS = 0.9  # under 1, so that no vertex shares a band with the neighbour that it depends on
+_BAND_IN_SPACINGS = 0.9  # under 1, so that no vertex shares a band with the neighbour that it depends on
 # A ticket is worth taking for this many updates, or this many commits. Beyond _USUAL_TICKETS, a
 # band's updates are cut as coarsely as its commits.
 _UPDATES_A_TICKET, _COMMITS_A_TICKET, _USUAL_TICKETS = 8, 256, 8
@@ -47,13 +47,13 @@ def _cut_bands(keys: np.ndarray, thickness: np.ndarray, starts: np.ndarray) -> i
     return count
 
 
-def order_by(keys: np.ndarray, per_cell: np.ndarray, chosen: np.ndarray) -> Order:
-    """The `chosen` vertices by rising key, given the least that the key changes across a cell."""
+def order_by(keys: np.ndarray, spacing: np.ndarray, chosen: np.ndarray) -> Order:
+    """The `chosen` vertices by rising key, given the least that the key changes from a neighbour to each."""
     vertices = np.flatnonzero(chosen)
     vertices = vertices[np.argsort(keys[vertices])]
     sorted_keys = np.minimum(keys[vertices], np.finfo(float).max)
     starts = np.empty(len(vertices) + 1, np.int64)
-    count = _cut_bands(sorted_keys, (_BAND_IN_CELLS * per_cell[vertices]).astype(float), starts)
+    count = _cut_bands(sorted_keys, (_BAND_IN_SPACINGS * spacing[vertices]).astype(float), starts)
     starts[count] = len(vertices)
     sizes = np.diff(starts[: count + 1])
     # Neighbours in memory stay together, and ties fall the same way on every machine.

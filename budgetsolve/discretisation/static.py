@@ -152,7 +152,7 @@ def _refine(
 
     def orders() -> Iterator[Order]:
         while True:
-            order = order_by(totals[-1], per_cell, chosen)
+            order = order_by(totals[-1], steps.spacing_in(weights), chosen)
             fresh = np.empty((order.widest, len(weights) + 3))
             threads[:] = (
                 _Unknowns(table, weights, totals, targets, actions, per_cell, states, fresh, search)

@@ -24,6 +24,7 @@ SMOOTH = 128
 VARYING, UNIFORM = -1, -2
 
 _SEGMENTS_A_TASK = 1 << 15
+_STEINER_SPACING = 0.05  # in cells: few Steiner points are nearer than this to the one before on a curve
 # The greatest second difference of a squared rate between neighbouring actions, relative to it, that a
 # parabola may bridge. Where rates ignore the heading, far less means that something is in the way.
 _MOST_CURVATURE, _MOST_ISOTROPIC_CURVATURE = 1.0, 0.1
@@ -50,6 +51,12 @@ class Steps(NamedTuple):
     # float32 (costs, vertices): the least and the most that crossing a cell costs around a vertex
     least_per_cell: np.ndarray
     most_per_cell: np.ndarray
+
+    def spacing_in(self, weights: np.ndarray) -> np.ndarray:
+        """For each vertex, the least that a weighted sum of the costs changes from a neighbour to it."""
+        spacing = weights @ self.least_per_cell
+        spacing[len(self.mesh.free) :] *= _STEINER_SPACING
+        return spacing
 
     def dearest_move(self, cost: int) -> float:
         """A bound on what a step, or a hop to a Steiner point, costs."""

@@ -58,7 +58,7 @@ def _orders(
     ]
     chosen = np.min(spare, axis=0) >= 0
     orders = [
-        order_by(optima[cost, -1], static["weights"][cost] @ steps.least_per_cell, chosen)
+        order_by(optima[cost, -1], steps.spacing_in(static["weights"][cost]), chosen)
         for cost in costs
     ]
     return orders, spare[0].astype(np.float32)
