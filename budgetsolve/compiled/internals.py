@@ -85,7 +85,9 @@ def pipelines() -> tuple[Any, Any] | None:
             self._finalize_dynamic_globals()
             # numba goes on to store the function's environment in a global, so that much must exist.
             names = [variable.name for variable in self._final_module.global_variables]
-            stubs = "\n".join(f'@"{name}" = common global ptr null' for name in names if "NumbaEnv" in name)
+            stubs = "\n".join(
+                f'@"{name}" = common global ptr null' for name in names if "NumbaEnv" in name
+            )
             self._codegen._add_module(binding.parse_assembly(stubs))
             self._codegen._engine.finalize_object()
             self._finalized = True
@@ -93,7 +95,9 @@ def pipelines() -> tuple[Any, Any] | None:
     def compiler_with(library: Any) -> Any:
         class Pipeline(Compiler):
             def define_pipelines(self) -> Any:
-                self.state.library = library(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+                self.state.library = library(
+                    self.state.targetctx.codegen(), self.state.func_id.func_qualname
+                )
                 self.state.library.enable_object_caching()
                 return super().define_pipelines()
 

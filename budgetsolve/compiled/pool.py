@@ -36,7 +36,9 @@ class ThreadPool:
         if self.halt[0]:
             raise StoppedError("stopped before the work was done")
 
-    def map(self, work: Callable[[Item], Outcome], items: Iterable[Item], brief: bool = False) -> list[Outcome]:
+    def map(
+        self, work: Callable[[Item], Outcome], items: Iterable[Item], brief: bool = False
+    ) -> list[Outcome]:
         """Call `work` on every item, on the threads, and give the outcomes in order.
 
         Called from one of those threads, it does the work itself: to wait for the others could deadlock.
@@ -60,6 +62,6 @@ class ThreadPool:
         return outcomes
 
     def split(self, work: Callable[[int, int], Outcome], count: int, chunk: int) -> list[Outcome]:
-        """Call `work(start, stop)` on ranges of at most `chunk` items that cover `count`. Each is brief."""
+        """Call a brief `work(start, stop)` on ranges of at most `chunk` items that cover `count`."""
         starts = range(0, count, chunk)
         return self.map(lambda start: work(start, min(start + chunk, count)), starts, brief=True)

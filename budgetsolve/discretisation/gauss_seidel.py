@@ -139,7 +139,10 @@ def sweep_kernel(update: Any, commit: Any) -> Callable[[Any, Sweep], tuple[float
                     continue
                 if not sweep.tickets[ticket, COMMITS]:
                     if _has_changed(sweep, vertex, int64(_AROUND)):
-                        prefetch_moves(unknowns.table, int64(sweep.vertices[min(position + 1, len(sweep.vertices) - 1)]))
+                        prefetch_moves(
+                            unknowns.table,
+                            int64(sweep.vertices[min(position + 1, len(sweep.vertices) - 1)]),
+                        )
                         search = _has_changed(sweep, vertex, int64(_MUCH_AROUND))
                         final, news = update(unknowns, vertex, slot, search, sweep.number == 0)
                         _note_update(sweep, vertex, now, final, news and sweep.number == 0)
@@ -207,7 +210,9 @@ def _note_update(sweep: Sweep, vertex: int, now: int, final: bool, news: bool) -
     if news:
         sweep.counters[_PROVISIONAL] = sweep.counters[_ACTIVATED] = 1
         for offset in sweep.around:
-            sweep.changed[_NEWS_AROUND, sweep.tiles[vertex] + offset] = sweep.clock + len(sweep.tickets) + 1
+            sweep.changed[_NEWS_AROUND, sweep.tiles[vertex] + offset] = (
+                sweep.clock + len(sweep.tickets) + 1
+            )
 
 
 @inline

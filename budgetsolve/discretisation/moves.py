@@ -82,7 +82,9 @@ def _list_near(
                     for portal in range(portals.first[row + west], portals.first[row + east]):
                         place, side = portals.points[portal], portals.outwards[portal]
                         dx, dy, dz = place[0] - px, place[1] - py, place[2] - pz
-                        if (dx / hx) ** 2 + (dy / hy) ** 2 + (dz / hz) ** 2 <= min(radius, portals.ranges[portal]) ** 2:
+                        if (dx / hx) ** 2 + (dy / hy) ** 2 + (dz / hz) ** 2 <= min(
+                            radius, portals.ranges[portal]
+                        ) ** 2:
                             found += 1
                             faces = far_sides[point] or dx * side[0] + dy * side[1] + dz * side[2] <= 0
                             if faces and found <= _MOST_PORTALS:
@@ -137,16 +139,26 @@ class Mover:
         self._settings = (
             np.unique(self.control_set.settings, axis=0) if problem.controls else np.empty((1, 0))
         )
-        vertices, sides = mesh.portal_vertices, np.bincount(mesh.portal_vertices)[mesh.portal_vertices, None]
-        middles = np.stack([np.bincount(vertices, along)[vertices] for along in mesh.portals.T], axis=1) / sides
-        self._portals = _Portals(mesh.portals, mesh.portal_ranges, mesh.first_portal, mesh.portals - middles)
+        vertices, sides = (
+            mesh.portal_vertices,
+            np.bincount(mesh.portal_vertices)[mesh.portal_vertices, None],
+        )
+        middles = (
+            np.stack([np.bincount(vertices, along)[vertices] for along in mesh.portals.T], axis=1)
+            / sides
+        )
+        self._portals = _Portals(
+            mesh.portals, mesh.portal_ranges, mesh.first_portal, mesh.portals - middles
+        )
         # Within this many cells of a target point, a field is too pointed to interpolate.
         self.cone = 2 * self.control_set.step + 2
         # Hops go to the target from well beyond that. In a drift they do from everywhere, as each
         # step would lose a cell of the reachable set to interpolation.
         self.target_range = np.inf if problem.drifts else self.cone + _TARGET_RANGE_BEYOND_CONE
 
-    def steps_by_reach(self, points: np.ndarray, reaches: np.ndarray) -> Iterator[tuple[np.ndarray, Moves]]:
+    def steps_by_reach(
+        self, points: np.ndarray, reaches: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, Moves]]:
         """For each of REACHES: the tabled actions of the steps that go so far, and those steps.
 
         Only steps whose `reaches` (points, actions) are 0 are tried, and those are filled in.
@@ -190,7 +202,9 @@ class Mover:
         """The hops to portals and nodes: sources, ends, vertices, and which end on an interface."""
         mesh, most = self.mesh, min(len(self.mesh.portals), _MOST_PORTALS) + 3**self.problem.grid.ndim
         pairs = np.empty((2, most * len(points)), np.int64)
-        count = _list_near(self.lattice, mesh.free, self._portals, points, self.control_set.step + 1, far_sides, pairs)
+        count = _list_near(
+            self.lattice, mesh.free, self._portals, points, self.control_set.step + 1, far_sides, pairs
+        )
         sources, found = pairs[:, :count]
         chosen = np.flatnonzero(found < 0)
         portals, on_interface = -1 - found[chosen], np.zeros(count, bool)

@@ -48,7 +48,7 @@ def _cut_bands(keys: np.ndarray, thickness: np.ndarray, starts: np.ndarray) -> i
 
 
 def order_by(keys: np.ndarray, spacing: np.ndarray, chosen: np.ndarray) -> Order:
-    """The `chosen` vertices by rising key, given the least that the key changes from a neighbour to each."""
+    """The `chosen` vertices by rising key, given the least that it changes from a neighbour to each."""
     vertices = np.flatnonzero(chosen)
     vertices = vertices[np.argsort(keys[vertices])]
     sorted_keys = np.minimum(keys[vertices], np.finfo(float).max)

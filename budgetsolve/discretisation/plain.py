@@ -23,7 +23,9 @@ def plain_cells(mover: Mover, rates: np.ndarray) -> np.ndarray:
         for axis in range(len(shape)):
             lines = rates.reshape(-1, *shape).swapaxes(axis + 1, 1)
             curvature = np.abs(lines[:, :-2] - 2 * lines[:, 1:-1] + lines[:, 2:])
-            uneven.swapaxes(axis, 0)[1:-1] |= (curvature * mover.control_set.step**2 > lines[:, 1:-1]).any(axis=0)
+            uneven.swapaxes(axis, 0)[1:-1] |= (
+                curvature * mover.control_set.step**2 > lines[:, 1:-1]
+            ).any(axis=0)
     cut = cut.reshape(shape)
     return ~(cut | widened(uneven & ~widened(cut, 0, 1), 1, 0))  # a cut cell explains its corners
 
@@ -67,7 +69,7 @@ def price_plain_steps(
     lattice: Lattice, plain: np.ndarray, rates: np.ndarray, nodes: np.ndarray, offsets: np.ndarray,
     reaches: np.ndarray, mean_rates: np.ndarray,
 ) -> None:  # fmt: skip
-    """Enter in a table, as in `MoveTable`, the nodes' full steps that stay in plain cells. By Simpson's rule."""
+    """Fill in `MoveTable`'s rows for the full steps that stay in plain cells, by Simpson's rule."""
     nx, ny, nz = lattice.nodes
     for row, node in enumerate(nodes):
         x, y, z = float(node % nx), float(node // nx % ny), float(node // (nx * ny))
@@ -75,8 +77,13 @@ def price_plain_steps(
             dx, dy, dz = offsets[action, 0], offsets[action, 1], offsets[action, 2]
             inside = 0 <= x + dx <= nx - 1 and 0 <= y + dy <= ny - 1 and 0 <= z + dz <= nz - 1
             if inside and _stays_plain(lattice, plain, (x, y, z), (dx, dy, dz)):
-                middle, foot = in_cell(lattice, x + dx / 2, y + dy / 2, z + dz / 2), in_cell(lattice, x + dx, y + dy, z + dz)
+                middle, foot = (
+                    in_cell(lattice, x + dx / 2, y + dy / 2, z + dz / 2),
+                    in_cell(lattice, x + dx, y + dy, z + dz),
+                )
                 reaches[row, action] = lattice.cells[foot.base] >= OPEN  # it may end on a cell's edge
                 for cost in range(len(rates) * reaches[row, action]):
                     ends = rates[cost, node] + multilinear(rates, cost, foot)[0]
-                    mean_rates[row, cost, action] = ends * (1 / 6) + multilinear(rates, cost, middle)[0] * (4 / 6)
+                    mean_rates[row, cost, action] = ends * (1 / 6) + multilinear(rates, cost, middle)[
+                        0
+                    ] * (4 / 6)

@@ -38,9 +38,8 @@ _CENTRE = 3  # the lane of a fan that holds the best action so far
 # be priced. A fan is widened by _ZOOM to follow a slope, and narrowed to look into a kink or a corner.
 _USUAL, _FINEST, _WIDEST, _ZOOM = 0.2, 0.02, 1.4, 4
 _MOST_FANS = 6  # for each coordinate: enough to cross the widest gap of a scan
-_AGREEING = (
-    2.0  # a parabola is trusted if second differences beside it are within this factor of its own
-)
+_AGREEING = 2.0  # scores fit a parabola if their second differences agree within this factor
+_MOST_GAIN = 1e-3  # as a part of the score: the most that a parabola may promise without a trial
 _NEGLIGIBLE = 1e-5  # as a part of the score: a second difference so small hides nothing worth a fan
 _POLE_OVERHANG = 0.45  # the poles lie half a ring beyond the outer rings; this stops just short
 
@@ -51,7 +50,7 @@ class Search(NamedTuple):
     trials: np.ndarray  # float64 (coordinates, WIDTH): the actions to score
     costs: np.ndarray  # float64 (costs, WIDTH): those of the moves in hand
     best: np.ndarray  # float64 (coordinates)
-    scores: np.ndarray  # float64: a fan's, with a NaN at each end
+    scores: np.ndarray  # float64: a fan's
 
 
 class Stage(NamedTuple):
@@ -80,16 +79,9 @@ class Pick(NamedTuple):
 
 def search_for(control_set: ControlSet, costs: int) -> Search:
     coordinates = len(control_set.counts)
-    sizes = [
-        16,
-        WIDTH * coordinates,
-        WIDTH * costs,
-        coordinates,
-        WIDTH + 2,
-        16,
-    ]  # off others' cache lines
+    margin = 16  # keeps other threads' arrays off these cache lines
+    sizes = [margin, WIDTH * coordinates, WIDTH * costs, coordinates, WIDTH, margin]
     _, trials, cost_rows, best, scores, _ = np.split(np.zeros(sum(sizes)), np.cumsum(sizes[:-1]))
-    scores[:] = np.nan
     return Search(trials.reshape(-1, WIDTH), cost_rows.reshape(-1, WIDTH), best, scores)
 
 
@@ -173,28 +165,36 @@ def begin(
     scanned = turn % stride if effort != REPEAT else len(control_set.tabled)
     axis, hop = _first_axis(control_set), table.first_hop[vertex]
     return _next_stage(
-        table, search, vertex, Stage(effort, FAN, hop, scanned, stride, np.inf, axis, _USUAL, fans, False)
+        table,
+        search,
+        vertex,
+        Stage(effort, FAN, hop, scanned, stride, np.inf, axis, _USUAL, fans, False),
     )
 
 
 @inline
-def _judge_fan(search: Search, scores: Floats, lane: int, spacing: float) -> tuple[Pick, float]:
-    """The best of a fan, and the spacing of the next along its coordinate; 0 if none is needed."""
+def _judge_fan(search: Search, scores: Floats, lane: int, spacing: float) -> tuple[Pick, float, float]:
+    """The best of a fan; the shift from its lane to the minimum; and the next fan's spacing, or 0.
+
+    The pick lies between lanes only if the five scores around it fit a parabola, and if little is gained
+    by that: the steps of a staircase can pass for a parabola, whose lowest point no move attains.
+    """
     if lane == 0 or lane == WIDTH - 1:
-        return Pick(lane, 0.0), minimum(_ZOOM * spacing, _WIDEST)
-    store(search.scores, (1,), scores)
-    around = search.scores[lane - 1 :]
-    before, low, after = around[1], around[2], around[3]
-    curvature = before - 2 * low + after
-    earlier, later = around[0] - 2 * before + low, low - 2 * after + around[4]
-    trusted = (maximum(maximum(curvature, earlier), later) < _AGREEING * curvature) and (
-        _AGREEING * minimum(minimum(curvature, earlier), later) > curvature
-    )
-    pick = Pick(lane, (before - after) / (2 * curvature) if trusted else 0.0)
+        return Pick(lane, 0.0), 0.0, minimum(_ZOOM * spacing, _WIDEST)
+    store(search.scores, (0,), scores)
+    before, low, after = search.scores[lane - 1], search.scores[lane], search.scores[lane + 1]
+    curvature, around = before - 2 * low + after, search.scores[min(max(lane - 2, 0), WIDTH - 5) :]
+    smooth = True
+    for middle in range(1, 4):
+        other = around[middle - 1] - 2 * around[middle] + around[middle + 1]
+        smooth &= (other < _AGREEING * curvature) & (curvature < _AGREEING * other)
+    shift = (before - after) / (2 * curvature) if smooth else 0.0
+    trusted = smooth and curvature * shift * shift <= 2 * _MOST_GAIN * abs(low)
+    pick = Pick(lane, shift if trusted else 0.0)
     if spacing > _USUAL:
-        return pick, _USUAL if trusted else maximum(spacing / _ZOOM, _USUAL)
+        return pick, shift, _USUAL if smooth else maximum(spacing / _ZOOM, _USUAL)
     settled = trusted or before == low or after == low or curvature <= _NEGLIGIBLE * abs(low)
-    return pick, 0.0 if settled or spacing < _ZOOM * _FINEST else spacing / _ZOOM
+    return pick, shift, 0.0 if settled or spacing < _ZOOM * _FINEST else spacing / _ZOOM
 
 
 @inline
@@ -209,8 +209,8 @@ def proceed(
     if kind == FAN and low < np.inf and effort != EXPLORE:
         scanned = len(control_set.tabled)
     if kind == FAN and low < np.inf and axis < coordinates:
-        pick, following = _judge_fan(search, scores, pick.lane, spacing)
-        shift = spacing * (pick.lane - _CENTRE + pick.shift)
+        pick, shift, following = _judge_fan(search, scores, pick.lane, spacing)
+        shift = spacing * (pick.lane - _CENTRE + shift)
         search.best[axis] = _in_range(control_set, axis, search.best[axis] + shift)
         score, spacing, fans = at_pick(scores, pick), following, fans - 1
         moved |= abs(shift) > _CENTRE * _USUAL

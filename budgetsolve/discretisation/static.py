@@ -26,8 +26,8 @@ from budgetsolve.discretisation.ordering import Order, order_by
 from budgetsolve.discretisation.search import (
     DONE,
     EXPLORE,
-    REPEAT,
     HOPS,
+    REPEAT,
     Pick,
     Search,
     at_pick,
@@ -67,7 +67,9 @@ class _Unknowns(NamedTuple):
 
 
 @inline
-def _update(unknowns: _Unknowns, vertex: int, slot: int, search_again: bool, final: bool) -> tuple[bool, bool]:
+def _update(
+    unknowns: _Unknowns, vertex: int, slot: int, search_again: bool, final: bool
+) -> tuple[bool, bool]:
     table, totals, search, fresh = unknowns.table, unknowns.totals, unknowns.search, unknowns.fresh
     summed, start = len(search.costs), position_of(table, vertex)
     best, best_foot, best_pick, end = (
@@ -77,7 +79,9 @@ def _update(unknowns: _Unknowns, vertex: int, slot: int, search_again: bool, fin
         0,
     )
     stride = _SMOOTH_SCAN_STRIDE if table.rows[vertex] < 0 else 1
-    stage = begin(table, search, unknowns.actions, vertex, EXPLORE if search_again else REPEAT, stride, vertex)
+    stage = begin(
+        table, search, unknowns.actions, vertex, EXPLORE if search_again else REPEAT, stride, vertex
+    )
     while stage.kind != DONE:
         hop, hopping = stage.hop, stage.kind == HOPS
         foot, legal, exits = (
@@ -108,7 +112,9 @@ def _update(unknowns: _Unknowns, vertex: int, slot: int, search_again: bool, fin
     elif best_foot.corners:
         fresh[slot, summed + 2] = unknowns.targets[nearest_corner(best_foot)[best_pick.lane]]
         for cost in range(summed):
-            onward, correction = with_correction(table.lattice, totals, cost, best_foot, np.inf + 0.0 * lanes())
+            onward, correction = with_correction(
+                table.lattice, totals, cost, best_foot, np.inf + 0.0 * lanes()
+            )
             fresh[slot, cost] += at_pick(onward - correction, best_pick)
     return final, False
 

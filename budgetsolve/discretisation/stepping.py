@@ -177,7 +177,9 @@ def prefetch_moves(table: MoveTable, vertex: int) -> None:
         first, stop = table.first_hop[vertex], table.first_hop[vertex + 1]
         for hop in range(first, stop, _LINE // 4):
             prefetch(table.hop_ends, hop)
-        for place in range(first * costs, min(stop * costs, first * costs + _MOST_PREFETCHED), _LINE // 8):
+        for place in range(
+            first * costs, min(stop * costs, first * costs + _MOST_PREFETCHED), _LINE // 8
+        ):
             prefetch(table.hop_costs, place)
 
 

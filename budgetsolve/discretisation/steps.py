@@ -126,17 +126,24 @@ def _tabulate(
     return reaches, mean_rates, extremes
 
 
-def _hops(mover: Mover, points: np.ndarray, vertices: np.ndarray, kinds: np.ndarray, pool: ThreadPool) -> Moves:
+def _hops(
+    mover: Mover, points: np.ndarray, vertices: np.ndarray, kinds: np.ndarray, pool: ThreadPool
+) -> Moves:
     """The hops and exits from points, with their vertices as sources. Ends and settings are left out."""
 
     def price(start: int, stop: int) -> Moves:
-        found = joined(mover.exits(points[start:stop]), mover.hops(points[start:stop], kinds[start:stop]))
+        found = joined(
+            mover.exits(points[start:stop]), mover.hops(points[start:stop], kinds[start:stop])
+        )
         sources = vertices[start:stop][found.sources]
         keep = sources != found.vertices
         unused = np.empty((keep.sum(), 0))
         return Moves(sources[keep], unused, found.vertices[keep], found.costs[keep], unused)
 
-    return joined(*pool.split(price, len(points), _points_a_task(mover, len(points), pool.threads)) or [price(0, 0)])
+    return joined(
+        *pool.split(price, len(points), _points_a_task(mover, len(points), pool.threads))
+        or [price(0, 0)]
+    )
 
 
 def build_steps(problem: Problem, pool: ThreadPool) -> Steps:

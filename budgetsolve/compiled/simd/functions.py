@@ -50,7 +50,8 @@ def _where(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @compiled_as(_chosen_kind, _where)
 def where(mask: Mask, one: Floats, other: Floats) -> Floats:
-    return np.where(mask, one, other)[()]
+    chosen: Any = np.where(mask, one, other)
+    return chosen[()]
 
 
 def _second_if(symbol: str) -> Any:

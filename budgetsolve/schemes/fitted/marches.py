@@ -58,8 +58,7 @@ def _orders(
     ]
     chosen = np.min(spare, axis=0) >= 0
     orders = [
-        order_by(optima[cost, -1], steps.spacing_in(static["weights"][cost]), chosen)
-        for cost in costs
+        order_by(optima[cost, -1], steps.spacing_in(static["weights"][cost]), chosen) for cost in costs
     ]
     return orders, spare[0].astype(np.float32)
 

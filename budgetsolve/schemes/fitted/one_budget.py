@@ -8,7 +8,20 @@ from budgetsolve.compiled.jit import inline, int64, kernel
 from budgetsolve.compiled.simd import any_of, load, where
 from budgetsolve.discretisation.control_set import NO_ACTION, PARTS
 from budgetsolve.discretisation.gauss_seidel import IDLE, PENDING, reads_pending, sweep_kernel
-from budgetsolve.discretisation.search import DONE, EXPLORE, FAN, REFINE, REPEAT, SCAN, HOPS, Search, at_pick, begin, proceed, remember
+from budgetsolve.discretisation.search import (
+    DONE,
+    EXPLORE,
+    FAN,
+    HOPS,
+    REFINE,
+    REPEAT,
+    SCAN,
+    Search,
+    at_pick,
+    begin,
+    proceed,
+    remember,
+)
 from budgetsolve.discretisation.stencil import fill_differences, multilinear
 from budgetsolve.discretisation.stepping import position_of, take_hops, take_steps
 from budgetsolve.discretisation.steps import MoveTable
@@ -70,7 +83,9 @@ def open_slice(unknowns: Unknowns, start: int, stop: int) -> None:
             turn = azimuth - before
             turn += circle if 2 * turn < -circle else -circle if 2 * turn > circle else 0
             ahead = azimuth + (turn if abs(turn) <= most else 0)
-            unknowns.actions[vertex, 0] = ahead + (circle if ahead < 0 else -circle if ahead >= circle else 0)
+            unknowns.actions[vertex, 0] = ahead + (
+                circle if ahead < 0 else -circle if ahead >= circle else 0
+            )
 
 
 @inline
@@ -93,7 +108,9 @@ def _mix_hops(table: MoveTable, now: Slice, vertex: int, cost: int) -> float:
 
 
 @inline
-def _update(unknowns: Unknowns, vertex: int, slot: int, search_again: bool, first: bool) -> tuple[bool, bool]:
+def _update(
+    unknowns: Unknowns, vertex: int, slot: int, search_again: bool, first: bool
+) -> tuple[bool, bool]:
     table, knots, now, search = unknowns.table, unknowns.knots, unknowns.now, unknowns.search
     start, cost = position_of(table, vertex), unknowns.minimised
     best, best_spent = 1.0 * knots.slices[slot_of(knots, now.level), vertex, VALUE], 0.0
@@ -101,7 +118,9 @@ def _update(unknowns: Unknowns, vertex: int, slot: int, search_again: bool, firs
     # Nodes take turns in blocks of 2 x 2, and each block's turns come at other headings.
     beat = int(start[0] + 2 * start[1] + start[2]) + now.level
     effort = REPEAT if not search_again else REFINE if first and smooth and beat % _SCANNING else EXPLORE
-    stride, turn = (_SMOOTH_SCAN_STRIDE, beat // _SCANNING) if smooth else (_TABLED_SCAN_STRIDE, now.level)
+    stride, turn = (
+        (_SMOOTH_SCAN_STRIDE, beat // _SCANNING) if smooth else (_TABLED_SCAN_STRIDE, now.level)
+    )
     stage = begin(table, search, unknowns.actions, vertex, effort, stride, _SCAN_TURN * turn)
     while stage.kind != DONE:
         if stage.kind == HOPS:

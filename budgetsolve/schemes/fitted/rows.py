@@ -24,7 +24,7 @@ from budgetsolve.schemes.fitted.levels import SCALE, STRETCH, excesses, level_of
 class Row(NamedTuple):
     """The innermost budget's levels, and one thread's working rows, which run on beyond the last."""
 
-    count: int
+    levels: int
     scale: float
     stretch: float
     excess: np.ndarray
@@ -34,9 +34,8 @@ class Row(NamedTuple):
 
 def row_for(axis: np.ndarray) -> Row:
     levels = excesses(axis)
-    _, excess, blended, best, _ = np.zeros(
-        (5, WIDTH * (len(levels) // WIDTH + 2))
-    )  # off others' cache lines
+    # The outer rows keep other threads' arrays off these cache lines.
+    _, excess, blended, best, _ = np.zeros((5, WIDTH * (len(levels) // WIDTH + 2)))
     excess[: len(levels)] = levels
     return Row(len(levels), axis[SCALE], axis[STRETCH], excess, blended, best)
 
@@ -55,10 +54,10 @@ def shift_into_best(row: Row, start: int, stop: int, r: float) -> None:
         best = load(row.best, (first,))
         if any_of(load(row.blended, (first,)) < best):  # the shift can only raise it
             left = load(row.excess, (first,)) - r
-            position = minimum(row.count - 1.0, level_of(row.scale, row.stretch, maximum(left, 0.0)))
-            below = minimum(truncated(position), row.count - 2)
+            position = minimum(row.levels - 1.0, level_of(row.scale, row.stretch, maximum(left, 0.0)))
+            below = minimum(truncated(position), row.levels - 2)
             share, (lower, upper) = position - below, gather_two(row.blended, (below,))
-            a, b, c, d = gather_four(row.blended, (maximum(minimum(below - 1, row.count - 4), 0),))
-            curvature = where(row.count > 3, 0.5 * limited_difference(a, b, c, d), 0.0)
+            a, b, c, d = gather_four(row.blended, (maximum(minimum(below - 1, row.levels - 4), 0),))
+            curvature = where(row.levels > 3, 0.5 * limited_difference(a, b, c, d), 0.0)
             shifted = lower + share * (upper - lower - (1 - share) * curvature)
             store(row.best, (first,), where(left >= 0, minimum(best, shifted), best))

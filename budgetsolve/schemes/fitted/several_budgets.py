@@ -90,17 +90,17 @@ def _bound_moves(earlier: Layers, now: RowsSlice, work: _Work, moves: int) -> in
     lowest, lowest_move = np.inf, 0
     for first in range(0, moves, WIDTH):
         r, move = load(listed.reduced_costs, (layers, first)), first + lanes()
-        fits, foot, onward = r <= row.excess[row.count - 1], foot_of(listed, first, move), 0.0 * move
+        fits, foot, onward = r <= row.excess[row.levels - 1], foot_of(listed, first, move), 0.0 * move
         for entry in range(foot.corners << layers if any_of(fits) else 0):
             index, weight = entry_of(earlier, listed, foot, move, layers - 1, entry)
             onward += weight * gather(
-                now.rows, (_in_window(now, where(fits, index, now.first_row)), row.count - 1)
+                now.rows, (_in_window(now, where(fits, index, now.first_row)), row.levels - 1)
             )
         bound = load(listed.costs, (now.optima.minimised, first))
         bound += where(load(listed.exits, (first,)) > 0, 0.0, onward)
         bound = where(fits & (bound < np.inf), _ROUNDING * bound, np.inf)
         store(work.bounds, (first,), bound)
-        position = minimum(row.count - 1.0, level_of(row.scale, row.stretch, r))
+        position = minimum(row.levels - 1.0, level_of(row.scale, row.stretch, r))
         store(work.firsts, (first,), truncated(position) + (truncated(position) < position))
         if least_of(bound) < lowest:
             lowest, lowest_move = least_of(bound), first + first_of(bound == least_of(bound))
@@ -152,7 +152,7 @@ def _update_row(earlier: Layers, now: RowsSlice, work: _Work, moves: int) -> Non
     """
     row, lowest_move = work.row, _bound_moves(earlier, now, work, moves)
     for first in range(0, len(row.best), WIDTH):
-        store(row.best, (first,), where(first + lanes() < row.count, np.inf, -np.inf))
+        store(row.best, (first,), where(first + lanes() < row.levels, np.inf, -np.inf))
     for first in range(-WIDTH, moves if moves else -WIDTH, WIDTH):
         group = first if first >= 0 else lowest_move - lowest_move % WIDTH
         waiting = (group + lanes() == lowest_move) ^ (first >= 0)
@@ -166,7 +166,7 @@ def _update_row(earlier: Layers, now: RowsSlice, work: _Work, moves: int) -> Non
             stop = start + WIDTH
             while row.best[stop] > work.bounds[move]:
                 stop += WIDTH
-            _blend(earlier, now, work, move, min(stop + 1, row.count))
+            _blend(earlier, now, work, move, min(stop + 1, row.levels))
             shift_into_best(row, start, stop, work.listed.reduced_costs[len(earlier.values), move])
 
 
@@ -184,14 +184,16 @@ def _is_slack(earlier: Layers, now: RowsSlice, vertex: int) -> bool:
 
 
 @inline
-def _update(unknowns: Unknowns, vertex: int, slot: int, _search_again: bool, first_sweep: bool) -> tuple[bool, bool]:
+def _update(
+    unknowns: Unknowns, vertex: int, slot: int, _search_again: bool, first_sweep: bool
+) -> tuple[bool, bool]:
     """Only a slack value is final, since any other may rise as well as fall."""
     table, earlier, now, search, work = unknowns
     last, minimised, best = now.optima.last, now.optima.minimised, work.row.best
     layers, per_vertex, free = len(earlier.values), now.fresh.shape[1], now.static[minimised]
     if _is_slack(earlier, now, vertex):
         for row in range(per_vertex):
-            for level in range(work.row.count):
+            for level in range(work.row.levels):
                 now.fresh[slot, row, level] = free[minimised, vertex]
         return first_sweep, False
     moves = list_moves(table, now.optima, search, work.listed, vertex, now.excess[0, now.level])
@@ -223,7 +225,7 @@ def _update(unknowns: Unknowns, vertex: int, slot: int, _search_again: bool, fir
         _update_row(earlier, now, work, moves)
         slack = free[minimised + 1, vertex] - least if work.covered[layers - 1] else np.inf
         value = np.inf  # a running minimum, since the limiters do not keep a row monotone
-        for level in range(work.row.count):
+        for level in range(work.row.levels):
             value = -np.inf if work.row.excess[level] >= slack else minimum(value, best[level])
             value = value if value < np.inf else now.static[last, minimised, vertex]
             now.fresh[slot, row, level] = max(value, free[minimised, vertex])
