@@ -173,6 +173,13 @@ def begin(
 
 
 @inline
+def with_full_scan(stage: Stage) -> Stage:
+    """The scan in hand starts again, and takes every tabled action."""
+    effort, kind, hop, _, _, score, axis, spacing, fans, moved = stage
+    return Stage(effort, kind, hop, int64(0), int64(1), score, axis, spacing, fans, moved)
+
+
+@inline
 def _judge_fan(search: Search, scores: Floats, lane: int, spacing: float) -> tuple[Pick, float, float]:
     """The best of a fan; the shift from its lane to the minimum; and the next fan's spacing, or 0.
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from budgetsolve.compiled.jit import inline, int64
 from budgetsolve.compiled.pool import ThreadPool
-from budgetsolve.compiled.simd import any_of, lanes, load, where
+from budgetsolve.compiled.simd import any_of, gather, lanes, least_of, load, where
 from budgetsolve.discretisation.control_set import NO_ACTION
 from budgetsolve.discretisation.dijkstra import StaticField, arrivals_of, coarse_field
 from budgetsolve.discretisation.gauss_seidel import (
@@ -28,6 +28,7 @@ from budgetsolve.discretisation.search import (
     EXPLORE,
     HOPS,
     REPEAT,
+    SCAN,
     Pick,
     Search,
     at_pick,
@@ -35,8 +36,9 @@ from budgetsolve.discretisation.search import (
     proceed,
     remember,
     search_for,
+    with_full_scan,
 )
-from budgetsolve.discretisation.stencil import nearest_corner, on_vertex, with_correction
+from budgetsolve.discretisation.stencil import DEEP, nearest_corner, on_vertex, with_correction
 from budgetsolve.discretisation.stepping import position_of, take_hops, take_steps, target_of_exit
 from budgetsolve.discretisation.steps import MoveTable, Steps
 from budgetsolve.model.problem import Problem
@@ -98,6 +100,11 @@ def _update(
         sums = where(legal & (sums < np.inf), sums, np.inf)
         if final and any_of(onward < ceiling):
             final = not any_of((onward < ceiling) & reads_pending(unknowns.states, foot))
+        if stage.kind == SCAN and stage.stride > 1:
+            # The domain's edge cuts steps short, and a short step loses little by a wrong heading.
+            at_edge = gather(table.lattice.cells, (foot.base,)) < DEEP
+            if any_of(at_edge & (sums == least_of(sums)) & (sums < stage.score)):
+                stage = with_full_scan(stage)
         pick, stage = proceed(table, search, vertex, stage, sums)
         if at_pick(sums, pick) < best:
             best, best_foot, best_pick = at_pick(sums, pick), foot, pick

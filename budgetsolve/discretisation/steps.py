@@ -90,8 +90,9 @@ def _smooth(
     return smooth.reshape(len(smooth), -1)
 
 
-def _points_a_task(mover: Mover, points: int, threads: int) -> int:
-    return min(_SEGMENTS_A_TASK // len(mover.control_set.headings), points // threads) + 1
+def _points_a_task(mover: Mover) -> int:
+    """The same on any number of threads: how a price is rounded depends on the segments beside it."""
+    return _SEGMENTS_A_TASK // len(mover.control_set.headings) + 1
 
 
 def _tabulate(
@@ -122,7 +123,7 @@ def _tabulate(
         extremes[1, :, start:stop] = np.where(reach > 0, by_cost, 0).max(axis=2)
         reach += np.uint8(SMOOTH) * _smooth(mover.control_set, reach, by_cost, problem.directional)
 
-    pool.split(fill, len(points), _points_a_task(mover, len(points), pool.threads))
+    pool.split(fill, len(points), _points_a_task(mover))
     return reaches, mean_rates, extremes
 
 
@@ -141,7 +142,7 @@ def _hops(
         return Moves(sources[keep], unused, found.vertices[keep], found.costs[keep], unused)
 
     return joined(
-        *pool.split(price, len(points), _points_a_task(mover, len(points), pool.threads))
+        *pool.split(price, len(points), _points_a_task(mover))
         or [price(0, 0)]
     )
 

@@ -37,7 +37,7 @@ def observed_order(sizes, errors):
 
 @pytest.mark.parametrize(
     ("case", "order", "finest"),
-    [(CATENARY, 1.7, 1e-4), (TOLL_DISC, 1.0, 2e-3)],
+    [(CATENARY, 1.7, 1e-4), (TOLL_DISC, 1.4, 1e-3)],
     ids=["catenary", "disc"],
 )
 def test_the_error_falls_with_the_grid_at_the_default_settings(solved, case, order, finest):

@@ -97,8 +97,8 @@ def test_the_threads_change_no_bit(solved, budgets, monkeypatch):
     keys = random_problem(1, budgets) | {"grid": {"nodes": [131, 131] if budgets == 1 else [31, 31]}}
     one, shared, plain_map = solved(keys, 1), [], ThreadPool.map
 
-    def watched(pool, work, items):
-        outcomes = plain_map(pool, work, items)
+    def watched(pool, work, items, **how):
+        outcomes = plain_map(pool, work, items, **how)
         if "March.advance" in repr(work):  # a sweep gives the largest change that each thread made
             shared.append(sum(largest > 0 for largest, _ in outcomes) > 1)
         return outcomes
