@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import product
+from operator import call
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from budgetsolve.compiled.atomics import claim, give_way, increment, read
 from budgetsolve.compiled.jit import inline, inner, int64, kernel
 from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.compiled.simd import Mask, gather, gather_two
-from budgetsolve.discretisation.ordering import AFTER, BAND, COMMITS, START, STOP, Order
+from budgetsolve.discretisation.ordering import AFTER, BAND, COMMITS, SHARES, START, STOP, Order
 from budgetsolve.discretisation.stencil import Stencil
 from budgetsolve.discretisation.stepping import prefetch_moves
 from budgetsolve.discretisation.steps import MoveTable
@@ -25,7 +26,8 @@ from budgetsolve.discretisation.steps import MoveTable
 # A vertex takes no part in the sweeps, or the first has committed it, or has yet to.
 IDLE, DONE, PENDING = range(3)
 
-_TAKEN, _FINISHED, _ACTIVATED, _PROVISIONAL = 0, 16, 32, 48  # counters, a cache line apart
+# Counters, a cache line apart. From _TAKEN on there is one for each ticket.
+_FINISHED, _ACTIVATED, _PROVISIONAL, _TAKEN = 0, 16, 32, 48
 # The rows of `Sweep.changed`: when a value last changed around a tile, and in it; then the same for
 # a change so great that another move may be best; and when a first sweep last found a new
 # local minimum around it.
@@ -47,6 +49,7 @@ class StoppingRule(NamedTuple):
 
 
 class Sweep(NamedTuple):
+    home: float  # from 0 to 1: where in each band this thread looks for a ticket first
     vertices: np.ndarray
     tickets: np.ndarray
     number: int  # sweeps before this one
@@ -97,15 +100,16 @@ class Sweeper:
         rule, largest, ignored = self._rule, 0.0, 0.0
         for number, order in zip(range(rule.most_sweeps), orders, strict=False):
             tolerance = rule.tolerance * (1 + (number / rule.widening_sweeps) ** 2)
-            counters = np.zeros(_PROVISIONAL + 16, np.int64)
-            sweep = Sweep(
+            counters = np.zeros(_TAKEN + len(order.tickets), np.int64)
+            shared = (
                 order.vertices, order.tickets, number, self._clock, tolerance, rule.search_above,
                 counters, self._pool.halt, states, self._tiles, self._around, self._changed, self._seen,
             )  # fmt: skip
             self._clock += len(order.tickets) + 1
             updates = len(order.vertices) * self._weight
-            threads = range(self._pool.threads if updates >= _WORTH_SHARING else 1)
-            changes = self._pool.map(partial(work, sweep), threads, brief=updates < _BRIEF)
+            threads = self._pool.threads if updates >= _WORTH_SHARING else 1
+            jobs = [partial(work, Sweep(thread / threads, *shared), thread) for thread in range(threads)]
+            changes = self._pool.map(call, jobs, brief=updates < _BRIEF)
             largest, tolerated = map(max, zip(*changes, strict=True))
             if tolerated > rule.tolerance:
                 ignored = max(ignored, tolerated)
@@ -129,7 +133,7 @@ def sweep_kernel(update: Any, commit: Any) -> Callable[[Any, Sweep], tuple[float
     @kernel
     def sweep_share(unknowns: Any, sweep: Sweep) -> tuple[float, float]:
         largest, tolerated = 0.0, 0.0
-        ticket = _next_ticket(sweep.counters, sweep.tickets, sweep.halt, int64(-1))
+        ticket = _next_ticket(sweep.counters, sweep.tickets, sweep.halt, sweep.home, int64(-1))
         while ticket >= 0:
             now = sweep.clock + sweep.tickets[ticket, AFTER]
             for position in range(sweep.tickets[ticket, START], sweep.tickets[ticket, STOP]):
@@ -154,7 +158,7 @@ def sweep_kernel(update: Any, commit: Any) -> Callable[[Any, Sweep], tuple[float
                         _activate_around(sweep, vertex, now, change > sweep.search_above)
                     else:
                         tolerated = max(tolerated, change)
-            ticket = _next_ticket(sweep.counters, sweep.tickets, sweep.halt, ticket)
+            ticket = _next_ticket(sweep.counters, sweep.tickets, sweep.halt, sweep.home, ticket)
         return largest, tolerated
 
     return sweep_share
@@ -173,23 +177,29 @@ def reads_pending(states: np.ndarray, foot: Stencil) -> Mask:
 
 
 @inner
-def _next_ticket(counters: np.ndarray, tickets: np.ndarray, halt: np.ndarray, finished: int) -> int:
+def _next_ticket(
+    counters: np.ndarray, tickets: np.ndarray, halt: np.ndarray, home: float, finished: int
+) -> int:
     """Hand in the `finished` ticket, if not -1, and wait for another. -1 when there is none.
 
+    A thread keeps to its own part of the domain while there is work in it, and so to its own cache.
     A waiting thread holds no ticket, so on a busy machine the others go on without it.
     """
     if finished >= 0:
         increment(counters, int64(_FINISHED))
-    waited = 0
+    waited, tried = 0, -1
     while read(halt, int64(0)) == 0:
-        ticket = read(counters, int64(_TAKEN))
-        if ticket >= len(tickets):
+        done = read(counters, int64(_FINISHED))
+        if done == len(tickets):
             break
-        if read(counters, int64(_FINISHED)) < tickets[ticket, AFTER]:
-            waited += 1
-            give_way(waited)
-        elif claim(counters, int64(_TAKEN), ticket):
-            return ticket
+        first, shares = tickets[done, AFTER], tickets[done, SHARES]
+        own = int64(home * shares)
+        for share in range(own, own + shares * (first != tried)):
+            ticket = first + (share if share < shares else share - shares)
+            if read(counters, _TAKEN + ticket) == 0 and claim(counters, _TAKEN + ticket, int64(0)):
+                return ticket
+        waited, tried = waited + 1, first
+        give_way(waited)
     return -1
 
 
@@ -221,6 +231,7 @@ def _activate_around(sweep: Sweep, vertex: int, now: int, much: bool) -> None:
     for row in range(_AROUND, _MUCH_AROUND + much, _MUCH_AROUND):
         if sweep.changed[row + _WITHIN, tile] != now:
             sweep.changed[row + _WITHIN, tile] = now
-            sweep.counters[_ACTIVATED] = 1
+            if not sweep.counters[_ACTIVATED]:  # a write would take the cache line from the others
+                sweep.counters[_ACTIVATED] = 1
             for offset in range(len(sweep.around)):
                 sweep.changed[row, tile + sweep.around[offset]] = now

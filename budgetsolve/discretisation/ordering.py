@@ -12,18 +12,18 @@ import numpy as np
 from budgetsolve.compiled.jit import kernel
 
 # A ticket's columns: its range in `Order.vertices`, where its band starts, how many tickets must be
-# done first, and whether it commits.
-START, STOP, BAND, AFTER, COMMITS = range(5)
+# done first, how many its job has, and whether it commits.
+START, STOP, BAND, AFTER, SHARES, COMMITS = range(6)
 
 _BAND_IN_SPACINGS = 0.9  # under 1, so that no vertex shares a band with the neighbour that it depends on
-# A ticket is worth taking for this many updates, or this many commits. Beyond _USUAL_TICKETS, a
-# band's updates are cut as coarsely as its commits.
-_UPDATES_A_TICKET, _COMMITS_A_TICKET, _USUAL_TICKETS = 8, 256, 8
+# A ticket is worth taking for so many vertices. A job has no more than _USUAL_TICKETS, and one more
+# for each _MOST_A_TICKET vertices.
+_LEAST_A_TICKET, _USUAL_TICKETS, _MOST_A_TICKET = 12, 8, 256
 
 
 class Order(NamedTuple):
     vertices: np.ndarray  # int32
-    tickets: np.ndarray  # int64 (tickets, 5)
+    tickets: np.ndarray  # int64 (tickets, 6)
     sizes: np.ndarray  # int64 (bands)
 
     @property
@@ -62,12 +62,11 @@ def order_by(keys: np.ndarray, spacing: np.ndarray, chosen: np.ndarray) -> Order
 
 
 def _with_tickets(vertices: np.ndarray, sizes: np.ndarray) -> Order:
-    """Even jobs update a band and odd ones commit it, which is quick and so takes fewer tickets."""
-    starts, large = np.cumsum(sizes) - sizes, sizes // _COMMITS_A_TICKET
-    updating = np.clip(sizes // _UPDATES_A_TICKET, 1, _USUAL_TICKETS + large)
-    shares = np.stack([updating, 1 + large], axis=1).ravel()
+    """Even jobs update a band and odd ones commit it. Both are cut alike."""
+    starts, most = np.cumsum(sizes) - sizes, _USUAL_TICKETS + sizes // _MOST_A_TICKET
+    shares = np.repeat(np.minimum(np.maximum(sizes // _LEAST_A_TICKET, 1), most), 2)
     job = np.repeat(np.arange(len(shares)), shares)
     after = (np.cumsum(shares) - shares)[job]
     part, band, size = np.arange(len(job)) - after, starts[job // 2], sizes[job // 2]
     bounds = band + size * part // shares[job], band + size * (part + 1) // shares[job]
-    return Order(vertices, np.stack([*bounds, band, after, job % 2], axis=1), sizes)
+    return Order(vertices, np.stack([*bounds, band, after, shares[job], job % 2], axis=1), sizes)

@@ -150,22 +150,26 @@ def tie_breaking_weights(steps: Steps, weights: np.ndarray) -> np.ndarray:
     return np.where(weights > 0, weights, trace)
 
 
+def _order_of(problem: Problem, steps: Steps, field: StaticField) -> Order:
+    chosen = np.isfinite(field.totals[-1])
+    if problem.directional:  # a step may lead where no hop does
+        chosen[: problem.grid.size] = steps.mesh.free
+    return order_by(field.totals[-1], steps.spacing_in(field.weights), chosen)
+
+
 def _refine(
-    problem: Problem, steps: Steps, field: StaticField, actions: np.ndarray, pool: ThreadPool
-) -> float:
+    problem: Problem, steps: Steps, field: StaticField, order: Order, actions: np.ndarray,
+    pool: ThreadPool,
+) -> float:  # fmt: skip
     """Lower a coarse field in place, and fill in each vertex's best step. Gives the change left."""
     table, (weights, totals, targets) = steps.table, field
     per_cell = weights @ steps.least_per_cell
-    chosen = np.isfinite(totals[-1])
-    if problem.directional:  # a step may lead where no hop does
-        chosen[: problem.grid.size] = steps.mesh.free
-    states = np.full(len(chosen), PENDING, np.uint8)
+    states = np.full(len(targets), PENDING, np.uint8)
     searches = [search_for(table.control_set, len(weights)) for _ in range(pool.threads)]
     threads: list[_Unknowns] = []
 
-    def orders() -> Iterator[Order]:
+    def orders(order: Order) -> Iterator[Order]:
         while True:
-            order = order_by(totals[-1], steps.spacing_in(weights), chosen)
             fresh = np.empty((order.widest, len(weights) + 3))
             threads[:] = (
                 _Unknowns(table, weights, totals, targets, actions, per_cell, states, fresh, search)
@@ -175,9 +179,10 @@ def _refine(
             # Where the way is the same in all directions, the coarse field's order is good enough.
             while not problem.directional:
                 yield order
+            order = _order_of(problem, steps, field)
 
     sweeper = Sweeper(table, pool, _RULE, margin=2)  # for the second differences
-    return sweeper.iterate(orders(), states, lambda sweep, thread: _sweep(threads[thread], sweep))
+    return sweeper.iterate(orders(order), states, lambda sweep, thread: _sweep(threads[thread], sweep))
 
 
 def _solve(
@@ -190,8 +195,13 @@ def _solve(
     targets = np.full((count, vertices), -1, np.int32)
     actions = np.full((count, vertices, len(table.control_set.counts)), NO_ACTION, np.int16)
     fields = list(map(StaticField, weights, optima, targets))
-    pool.map(lambda field: coarse_field(table, arrivals, steps.mesh.free, field, pool.halt), fields)
-    left = [_refine(problem, steps, *pair, pool) for pair in zip(fields, actions, strict=True)]
+
+    def first_order(field: StaticField) -> Order:
+        coarse_field(table, arrivals, steps.mesh.free, field, pool.halt)
+        return _order_of(problem, steps, field)
+
+    starts = zip(fields, pool.map(first_order, fields), actions, strict=True)
+    left = [_refine(problem, steps, field, order, best, pool) for field, order, best in starts]
     return {"optima": optima, "target": targets[0], "actions": actions, "unconverged": np.array(left)}
 
 

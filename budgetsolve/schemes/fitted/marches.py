@@ -42,7 +42,7 @@ _WORTH_DROPPING = 4000
 
 
 def _orders(
-    problem: Problem, steps: Steps, static: Arrays, minimised: int
+    problem: Problem, steps: Steps, static: Arrays, minimised: int, pool: ThreadPool
 ) -> tuple[list[Order], np.ndarray]:
     """A layer's sweep orders, and the most excess of the last budget that a query brings to a vertex.
 
@@ -57,10 +57,19 @@ def _orders(
         for cost in costs[:-1]
     ]
     chosen = np.min(spare, axis=0) >= 0
-    orders = [
-        order_by(optima[cost, -1], steps.spacing_in(static["weights"][cost]), chosen) for cost in costs
-    ]
+    orders = pool.map(
+        lambda cost: order_by(optima[cost, -1], steps.spacing_in(static["weights"][cost]), chosen),
+        costs,
+        brief=True,
+    )
     return orders, spare[0].astype(np.float32)
+
+
+def _copied(values: np.ndarray, pool: ThreadPool) -> np.ndarray:
+    """Fresh memory is slow to touch, so the threads share that too."""
+    copy = np.empty_like(values)
+    pool.split(lambda a, b: np.copyto(copy[a:b], values[a:b]), len(values), 4 * _VERTICES_A_TASK)
+    return copy
 
 
 class OneBudgetMarch:
@@ -72,7 +81,7 @@ class OneBudgetMarch:
         axis, vertices = self._axes[-1], optima.shape[2]
         self.count, self.window = int(axis[COUNT]), window_for(axis, steps.dearest_move(budget))
         slices = np.empty((self.window + 1, vertices, 2), np.float32)
-        self._orders, affordable = _orders(problem, steps, static, budget - 1)
+        self._orders, affordable = _orders(problem, steps, static, budget - 1, pool)
         rule = StoppingRule(_TOLERANCE / self.count, _SEARCH_ABOVE / self.count, _MOST_SWEEPS)
         self._sweeper = Sweeper(table, pool, rule)
         self._searches = [search_for(table.control_set, budget + 1) for _ in range(pool.threads)]
@@ -106,7 +115,8 @@ class OneBudgetMarch:
             partial(one_budget.open_slice, unknowns), len(unknowns.states), _VERTICES_A_TASK
         )
         if 2 * np.count_nonzero(unknowns.states) + _WORTH_DROPPING < len(self._orders[0].vertices):
-            self._orders = [order.only(unknowns.states != IDLE) for order in self._orders]
+            busy = unknowns.states != IDLE
+            self._orders = self._pool.map(lambda order: order.only(busy), self._orders, brief=True)
         threads = [unknowns._replace(search=search) for search in self._searches]
         left = self._sweeper.iterate(
             cycle(self._orders) if index else (),
@@ -114,8 +124,8 @@ class OneBudgetMarch:
             lambda sweep, thread: one_budget.sweep_slice(threads[thread], sweep),
         )
         return {
-            "knots": self._slice(index).copy(),
-            "actions": unknowns.actions.copy(),
+            "knots": _copied(self._slice(index), self._pool),
+            "actions": _copied(unknowns.actions, self._pool),
             "axes": self._axes,
             "unconverged": np.array([left]),
         }
@@ -140,7 +150,7 @@ class SeveralBudgetsMarch:
         held = (self.window + 1) * earlier.vertices * int(counts[1:-1].prod())
         rows = np.zeros((held + WIDTH, counts[-1]), np.float32)
         self._slices = rows[:held].reshape(self.window + 1, earlier.vertices, *counts[1:])
-        self._orders, self._affordable = _orders(problem, steps, static, minimised)
+        self._orders, self._affordable = _orders(problem, steps, static, minimised, pool)
         self._sweeper = Sweeper(table, pool, _SEVERAL_BUDGETS, weight=counts[1:].prod())
         guides = np.concatenate([self._first_actions[:1], static["actions"][minimised : last + 1]])
         widest = max(order.widest for order in self._orders)
