@@ -35,14 +35,20 @@ class _Heap(NamedTuple):
     places: np.ndarray  # where each vertex is in the heap, or _UNSEEN or _FINAL
 
 
+@kernel
+def _sort_by_end(first_hop: np.ndarray, ends: np.ndarray, places: np.ndarray, out: Arrivals) -> None:
+    for vertex in range(len(first_hop) - 1):
+        for hop in range(first_hop[vertex], first_hop[vertex + 1]):
+            place = places[ends[hop]]
+            out.hops[place], out.sources[place], places[ends[hop]] = hop, vertex, place + 1
+
+
 def arrivals_of(table: MoveTable) -> Arrivals:
-    count = len(table.rows)
     ends = np.maximum(table.hop_ends, -1) + 1
-    hops = np.sort(ends.astype(np.int64) << 32 | np.arange(len(ends))) & 0xFFFFFFFF
-    sources = np.repeat(np.arange(count, dtype=np.int32), np.diff(table.first_hop))[hops]
-    return Arrivals(
-        np.concatenate([[0], np.cumsum(np.bincount(ends, minlength=count + 1))]), hops, sources
-    )
+    first = np.concatenate([[0], np.cumsum(np.bincount(ends, minlength=len(table.rows) + 1))])
+    arrivals = Arrivals(first, np.empty(len(ends), np.int64), np.empty(len(ends), np.int32))
+    _sort_by_end(table.first_hop, ends, first.copy(), arrivals)
+    return arrivals
 
 
 @inline

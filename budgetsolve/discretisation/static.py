@@ -143,7 +143,7 @@ _sweep = sweep_kernel(_update, _commit)
 
 def tie_breaking_weights(steps: Steps, weights: np.ndarray) -> np.ndarray:
     """Weights with a trace of every cost, so that of equally good paths the leanest is taken."""
-    least = weights @ steps.least_per_cell
+    least = steps.least_across(weights)
     scale = least[least > 0].min(initial=np.inf)
     most = steps.most_per_cell.max(axis=1).astype(float)
     trace = _TIE_BREAK * (scale if scale < np.inf else 1.0) / np.where(most > 0, most, 1.0)
@@ -163,7 +163,7 @@ def _refine(
 ) -> float:  # fmt: skip
     """Lower a coarse field in place, and fill in each vertex's best step. Gives the change left."""
     table, (weights, totals, targets) = steps.table, field
-    per_cell = weights @ steps.least_per_cell
+    per_cell = steps.least_across(weights)
     states = np.full(len(targets), PENDING, np.uint8)
     searches = [search_for(table.control_set, len(weights)) for _ in range(pool.threads)]
     threads: list[_Unknowns] = []
@@ -200,8 +200,13 @@ def _solve(
         coarse_field(table, arrivals, steps.mesh.free, field, pool.halt)
         return _order_of(problem, steps, field)
 
-    starts = zip(fields, pool.map(first_order, fields), actions, strict=True)
-    left = [_refine(problem, steps, field, order, best, pool) for field, order, best in starts]
+    def refine(number: int, order: Order) -> float:
+        return _refine(problem, steps, fields[number], order, actions[number], pool)
+
+    if count % pool.threads == 0:  # whole fields share out evenly, and then no thread waits for another
+        left = pool.map(lambda number: refine(number, first_order(fields[number])), range(count))
+    else:
+        left = [refine(*pair) for pair in enumerate(pool.map(first_order, fields))]
     return {"optima": optima, "target": targets[0], "actions": actions, "unconverged": np.array(left)}
 
 

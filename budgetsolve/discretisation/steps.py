@@ -52,9 +52,14 @@ class Steps(NamedTuple):
     least_per_cell: np.ndarray
     most_per_cell: np.ndarray
 
+    def least_across(self, weights: np.ndarray) -> np.ndarray:
+        """`least_per_cell` of a weighted sum of the costs."""
+        # With `@`, the threads of BLAS would go on spinning on the cores that the sweeps need.
+        return np.einsum("c,cv->v", weights, self.least_per_cell)
+
     def spacing_in(self, weights: np.ndarray) -> np.ndarray:
         """For each vertex, the least that a weighted sum of the costs changes from a neighbour to it."""
-        spacing = weights @ self.least_per_cell
+        spacing = self.least_across(weights)
         spacing[len(self.mesh.free) :] *= _STEINER_SPACING
         return spacing
 
