@@ -45,7 +45,9 @@ _LARGEST_GRAPH = 201  # nodes a side
 _OWN_SETTINGS: tuple[dict[str, Any], ...] = (
     {},
     {"levels": 16},
+    {"levels": 12},
     {"levels": 8},
+    {"levels": 16, "step": 2},
     {"levels": 16, "step": 5},
     {"levels": 32, "step": 2},
 )
@@ -201,16 +203,11 @@ def against_weighted_sums(bench: Bench) -> Iterator[Entry]:
 def against_dijkstra(bench: Bench) -> Iterator[Entry]:
     climbs, finest = dijkstra(bench, TOLL_DISC), _FINEST[TOLL_DISC]
     yield from _races(bench, TOLL_DISC, climbs, (5e-2, 2e-2, 1.6e-2, 1.2e-2, finest))
-    yield f"Its largest graph, beside our time to {percent(finest)}:"
-    for starts in query_sets(bench, TOLL_DISC):
-        theirs, ours = (
-            ladders(bench, TOLL_DISC, it, starts) for it in (climbs, fitted(bench, TOLL_DISC))
-        )
-        setting, (*_, last) = next(iter(theirs.items()))
-        errors = f"{percent(last.error)} against {percent(finest)}"
-        yield {"Starts": starts} | race_row(
-            errors, theirs, (setting, last), ours, reaching(ours, finest)
-        )
+    yield f"Its largest graph, beside our time to {percent(finest)}, with starts {BEHIND}:"
+    theirs, ours = (ladders(bench, TOLL_DISC, it, BEHIND) for it in (climbs, fitted(bench, TOLL_DISC)))
+    setting, (*_, last) = next(iter(theirs.items()))
+    errors = f"{percent(last.error)} against {percent(finest)}"
+    yield race_row(errors, theirs, (setting, last), ours, reaching(ours, finest))
 
 
 def against_fast_marching(bench: Bench) -> Iterator[Entry]:

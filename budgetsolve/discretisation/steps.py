@@ -146,10 +146,7 @@ def _hops(
         unused = np.empty((keep.sum(), 0))
         return Moves(sources[keep], unused, found.vertices[keep], found.costs[keep], unused)
 
-    return joined(
-        *pool.split(price, len(points), _points_a_task(mover))
-        or [price(0, 0)]
-    )
+    return joined(*pool.split(price, len(points), _points_a_task(mover)) or [price(0, 0)])
 
 
 def build_steps(problem: Problem, pool: ThreadPool) -> Steps:

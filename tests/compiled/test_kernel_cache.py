@@ -72,6 +72,7 @@ CHANGED_NUMBAS = {
     "loading": "from numba.core.compiler import CompileResult as C; del C._rebuild",
     "saving": "from numba.core.compiler import CompileResult as C; del C._reduce",
     "a flag": "import numba.core.cpu as c; c.CPUTargetOptions = object",
+    "the compiler": "import numba.core.codegen as c; del c.JITCodeLibrary",
 }
 
 
@@ -84,6 +85,11 @@ def test_a_numba_whose_private_parts_have_changed_compiles_plainly(start, tmp_pa
     said, value, failures = start(f"{CHANGED_NUMBAS[change]}\n{check}").communicate()[0].splitlines()
     assert (value, failures) == ("42", "1")
     assert change == "saving" or "does not work with the kernel cache" in said
+
+
+def test_an_untried_numba_compiles_in_its_own_way_and_is_still_cached(start):
+    later = "import numba; numba.version_info = numba.version_info._replace(short=(9, 9))"
+    assert [outcome(start(later)) for _ in range(2)] == [(True, 42), (False, 42)]
 
 
 @pytest.fixture

@@ -96,6 +96,32 @@ def test_a_jump_between_two_constrained_routes_stays_sharp(solved):
     assert values[clear] == pytest.approx(exact[clear], rel=0.01)
 
 
+@pytest.mark.parametrize("nodes", [43, 52, 61, 70, 79])
+def test_no_value_lies_between_the_steps_of_a_staircase(solved, nodes):
+    """Behind walls, a few headings may reach a cheaper exit, and their scores can mimic a parabola."""
+    exits, fees = [[0.1137, 0.8719], [0.5533, 0.1291], [0.9313, 0.9077]], [3.0, 1.5, 0.0]
+    walls = [
+        {"polygon": [[0.4021, -0.1], [0.4026, -0.1], [0.4026, 0.7], [0.4021, 0.7]]},
+        {"polygon": [[0.55, 1.1], [0.8, 0.35], [0.8006, 0.35], [0.5506, 1.1]]},
+        {"polygon": [[0.1, 0.4], [0.3, 0.35], [0.25, 0.6]]},
+    ]
+    targets = [{"point": at, "exit_cost": {"price": fee}} for at, fee in zip(exits, fees, strict=True)]
+    keys = two_exits_problem(nodes, 201) | {"targets": targets, "obstacles": walls}
+    field = solved(keys | {"budgets": {"length": {"max": 2.0, "nodes": 201}}})
+    distances = np.array([solved(quickest(nodes, at, obstacles=walls)).optima[0, 0] for at in exits])
+    free = np.isfinite(distances[0])
+    steps = distances[:, free] + np.array(fees)[:, None]
+    values = field.layers[0]["knots"][:, : nodes**2, 0][:, free]
+    assert np.abs(values[:, None] - steps).min(axis=1).max() < 0.02
+
+
+@pytest.mark.parametrize("nodes", [161, 201])
+def test_a_node_on_the_domains_edge_finds_its_heading(solved, nodes):
+    """Steps that the edge cuts short make a second minimum."""
+    field = solved(quickest(nodes, [1.0, 0.5]))
+    assert field.optima[0, 0] == pytest.approx(exit_distances(*field.nodes.T)[1], abs=1e-4)
+
+
 def test_a_ridge_of_the_least_budget_lets_no_value_rise(solved):
     # From the axis, the ways above and below the disc are equally long, and the lower is cheaper.
     keys = quickest(41, [0.9, 0.5], obstacles=[{"circle": {"center": [0.5, 0.5], "radius": 0.2}}])

@@ -99,7 +99,8 @@ def test_the_threads_change_no_bit(solved, budgets, monkeypatch):
 
     def watched(pool, work, items, **how):
         outcomes = plain_map(pool, work, items, **how)
-        if "March.advance" in repr(work):  # a sweep gives the largest change that each thread made
+        # A sweep gives the largest change that each thread made.
+        if any("March.advance" in repr(getattr(item, "func", "")) for item in items):
             shared.append(sum(largest > 0 for largest, _ in outcomes) > 1)
         return outcomes
 

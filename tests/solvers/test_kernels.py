@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
+from benchmarks.exact import CATENARY
 from budgetsolve.compiled.jit import kernel
-from budgetsolve.discretisation.ordering import AFTER, BAND, COMMITS, START, STOP, order_by
+from budgetsolve.discretisation.moves import REACHES
+from budgetsolve.discretisation.ordering import AFTER, BAND, COMMITS, SHARES, START, STOP, order_by
 from budgetsolve.discretisation.stencil import DEEP, OPEN, Lattice, interpolate
+from budgetsolve.discretisation.steps import SMOOTH
+from budgetsolve.model.sampling import segment_costs
 from budgetsolve.schemes.fitted.levels import excesses
 from budgetsolve.schemes.fitted.rows import row_for, shift_into_best
 
@@ -47,10 +51,32 @@ def test_a_shifted_row_is_exact_for_a_parabola_in_the_level():
     assert row.best[:24] == pytest.approx(np.minimum(exact, 500))
 
 
-def test_tickets_cover_each_band_twice_and_wait_for_the_job_before():
+def test_every_tabled_step_is_legal_and_priced_as_by_the_integrator(solved):
+    """Most of them stay in plain cells, and are priced from the rates at the nodes."""
+    keys = CATENARY.problem(61, 5) | {"obstacles": [{"box": {"x": [0.303, 0.304], "y": [0.2, 0.7]}}]}
+    keys["costs"]["price"] = {"per_length": "1 + y**2 + 3 * (hypot(x - 0.6, y - 0.4) < 0.17)"}
+    field = solved(keys)
+    table, grid = field.steps.table, field.grid
+    nodes = np.flatnonzero(table.rows[: grid.size] >= 0)
+    reaches = np.take(REACHES, table.reaches[table.rows[nodes]] % SMOOTH)
+    rows, actions = np.nonzero(reaches)
+    cells = table.control_set.step * reaches[rows, actions, None] * table.control_set.headings[actions]
+    starts = grid.node_points(nodes[rows])
+    ends = np.clip(starts + cells * grid.spacing[0], 0, 1)
+    costs = segment_costs(field.problem.cost_model, starts, ends, None, 0.01, 1e-8)[:, :2]
+    rates = table.mean_rates[table.rows[nodes[rows]], :, actions]
+    assert len(rates) > 50_000
+    np.testing.assert_allclose(rates * np.linalg.norm(ends - starts, axis=1)[:, None], costs, rtol=1e-3)
+
+
+@pytest.mark.parametrize("thinned", [False, True])
+def test_tickets_cover_each_band_twice_and_wait_for_the_job_before(thinned):
     random = np.random.default_rng(2)
     keys, chosen = random.random(5000), random.random(5000) < 0.8
     order = order_by(keys, np.full(5000, 0.02), chosen)
+    if thinned:  # whole bands go, and parts of the rest
+        kept = (np.abs(keys - 0.5) > 0.1) & (random.random(5000) < 0.5)
+        order, chosen = order.only(kept), chosen & kept
     assert sorted(order.vertices) == np.flatnonzero(chosen).tolist()
     highest = -1.0
     for band in np.unique(order.tickets[:, BAND]):
@@ -64,6 +90,7 @@ def test_tickets_cover_each_band_twice_and_wait_for_the_job_before():
         )
         assert updated.tolist() == committed.tolist()
         assert all((order.tickets[job, AFTER] == job[0]).all() for job in numbers)
+        assert all((order.tickets[job, SHARES] == len(job)).all() for job in numbers)
         assert highest < keys[updated].min()
         assert np.ptp(keys[updated]) <= 0.02
         highest = keys[updated].max()
