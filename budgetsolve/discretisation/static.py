@@ -12,7 +12,7 @@ import numpy as np
 
 from budgetsolve.compiled.jit import inline, int64
 from budgetsolve.compiled.pool import ThreadPool
-from budgetsolve.compiled.simd import any_of, gather, lanes, least_of, load, where
+from budgetsolve.compiled.simd import any_of, lanes, least_of, load, where
 from budgetsolve.discretisation.control_set import NO_ACTION
 from budgetsolve.discretisation.dijkstra import StaticField, arrivals_of, coarse_field
 from budgetsolve.discretisation.gauss_seidel import (
@@ -38,7 +38,7 @@ from budgetsolve.discretisation.search import (
     search_for,
     with_full_scan,
 )
-from budgetsolve.discretisation.stencil import DEEP, nearest_corner, on_vertex, with_correction
+from budgetsolve.discretisation.stencil import nearest_corner, on_vertex, with_correction
 from budgetsolve.discretisation.stepping import position_of, take_hops, take_steps, target_of_exit
 from budgetsolve.discretisation.steps import MoveTable, Steps
 from budgetsolve.model.problem import Problem
@@ -51,8 +51,8 @@ _RULE = StoppingRule(tolerance=5e-4, search_above=1e-2, most_sweeps=200)
 # A move that misses the value in hand by more than this part of its own cost will not win, even once
 # the first guess at its foot has been lowered.
 _MOST_GUESS_ERROR = 0.3
-# Where the rates are smooth, so is the score, and a scan of every eighth heading finds its basin.
-_SMOOTH_SCAN_STRIDE = 8
+# Where the rates are smooth, so is the score, and a scan of every fourth heading finds its basin.
+_SMOOTH_SCAN_STRIDE = 4
 
 
 class _Unknowns(NamedTuple):
@@ -74,19 +74,15 @@ def _update(
 ) -> tuple[bool, bool]:
     table, totals, search, fresh = unknowns.table, unknowns.totals, unknowns.search, unknowns.fresh
     summed, start = len(search.costs), position_of(table, vertex)
-    best, best_foot, best_pick, end = (
-        totals[summed, vertex],
-        on_vertex(lanes(), int64(0)),
-        Pick(0, 0.0),
-        0,
-    )
+    best, best_pick, end = totals[summed, vertex], Pick(0, 0.0), 0
+    best_foot, best_short = on_vertex(lanes(), int64(0)), lanes() < 0
     stride = _SMOOTH_SCAN_STRIDE if table.rows[vertex] < 0 else 1
     stage = begin(
         table, search, unknowns.actions, vertex, EXPLORE if search_again else REPEAT, stride, vertex
     )
     while stage.kind != DONE:
         hop, hopping = stage.hop, stage.kind == HOPS
-        foot, legal, exits = (
+        foot, legal, exits, short = (
             take_hops(table, vertex, hop, search)
             if hopping
             else take_steps(table, vertex, start, search)
@@ -96,18 +92,17 @@ def _update(
             own += unknowns.weights[cost] * load(search.costs, (cost, 0))
         ceiling = where(legal, min(best, stage.score) - (1 - _MOST_GUESS_ERROR) * own, -np.inf)
         onward, correction = with_correction(table.lattice, totals, summed, foot, ceiling)
-        sums = own + where(exits, 0.0, onward - correction)
+        # At a short step's foot, second differences would read first guesses, and be far too great.
+        sums = own + where(exits, 0.0, onward - where(short, 0.0, correction))
         sums = where(legal & (sums < np.inf), sums, np.inf)
         if final and any_of(onward < ceiling):
             final = not any_of((onward < ceiling) & reads_pending(unknowns.states, foot))
-        if stage.kind == SCAN and stage.stride > 1:
-            # The domain's edge cuts steps short, and a short step loses little by a wrong heading.
-            at_edge = gather(table.lattice.cells, (foot.base,)) < DEEP
-            if any_of(at_edge & (sums == least_of(sums)) & (sums < stage.score)):
-                stage = with_full_scan(stage)
+        # A short step loses little by a wrong heading, so it can win a sparse scan from afar.
+        if stage.kind == SCAN and stage.stride > 1 and any_of(short & (sums == least_of(sums))):
+            stage = with_full_scan(stage)
         pick, stage = proceed(table, search, vertex, stage, sums)
         if at_pick(sums, pick) < best:
-            best, best_foot, best_pick = at_pick(sums, pick), foot, pick
+            best, best_foot, best_pick, best_short = at_pick(sums, pick), foot, pick, short
             end = table.hop_ends[hop + pick.lane] if hopping else 0
             fresh[slot, summed + 1] = own[pick.lane]
             for cost in range(summed):
@@ -122,7 +117,7 @@ def _update(
             onward, correction = with_correction(
                 table.lattice, totals, cost, best_foot, np.inf + 0.0 * lanes()
             )
-            fresh[slot, cost] += at_pick(onward - correction, best_pick)
+            fresh[slot, cost] += at_pick(onward - where(best_short, 0.0, correction), best_pick)
     return final, False
 
 

@@ -37,6 +37,7 @@ from budgetsolve.discretisation.steps import SMOOTH, UNIFORM, MoveTable
 # In cells. A foot in the vertex's own cell would make its update depend on itself. This is a little
 # under what the table of moves asks, so that rounding refuses none of those.
 _LEAST_SQUARED_STEP = 0.98
+_NEAR = 2.0  # in cells: the second differences at a nearer foot would take in the vertex itself
 _REACHES = np.array(REACHES)
 _LINE, _MOST_PREFETCHED = 64, 256  # a cache line in bytes, and elements of an array
 
@@ -47,6 +48,7 @@ class Feet(NamedTuple):
     stencil: Stencil
     legal: Mask
     exits: Mask  # nothing is left to pay after these
+    short: Mask  # steps that the domain's edge cuts, or of under _NEAR cells
 
 
 @inline
@@ -110,19 +112,19 @@ def _between_tabled(
 @inline
 def _aim(
     lattice: Lattice, start: Position, reach: Floats, heading: Position
-) -> tuple[Stencil, Mask, Position, Floats]:
-    """Steps' feet; whether they are open and far enough; the steps' middles; and their lengths."""
+) -> tuple[Feet, Position, Floats]:
+    """Steps' feet, which are legal if open and far enough; the steps' middles; and their lengths."""
     (nx, ny, nz), (hx, hy, hz) = lattice.nodes, lattice.spacing
     x = minimum(maximum(start[0] + reach * heading[0], 0.0), nx - 1.0)
     y = minimum(maximum(start[1] + reach * heading[1], 0.0), ny - 1.0)
     z = minimum(maximum(start[2] + reach * heading[2], 0.0), nz - 1.0)
     dx, dy, dz = x - start[0], y - start[1], z - start[2]
-    foot = in_cell(lattice, x, y, z)
-    legal = (dx * dx + dy * dy + dz * dz >= _LEAST_SQUARED_STEP) & (
-        gather(lattice.cells, (foot.base,)) >= OPEN
-    )
+    foot, squared = in_cell(lattice, x, y, z), dx * dx + dy * dy + dz * dz
+    legal = (squared >= _LEAST_SQUARED_STEP) & (gather(lattice.cells, (foot.base,)) >= OPEN)
+    full = maximum(reach, _NEAR)
+    feet = Feet(foot, legal, lanes() < 0, squared < _LEAST_SQUARED_STEP * full * full)
     length = sqrt(dx * dx * (hx * hx) + dy * dy * (hy * hy) + dz * dz * (hz * hz))
-    return foot, legal, (x - 0.5 * dx, y - 0.5 * dy, z - 0.5 * dz), length
+    return feet, (x - 0.5 * dx, y - 0.5 * dy, z - 0.5 * dz), length
 
 
 @inline
@@ -135,7 +137,7 @@ def take_steps(table: MoveTable, vertex: int, start: Position, search: Search) -
         code = gather(table.reaches, (row, numbers))
         reach, between = reach * gather(_REACHES, (code & (SMOOTH - 1),)), between & (code >= SMOOTH)
     heading = headings_of(control_set, search.trials, between)
-    foot, legal, (x, y, z), length = _aim(table.lattice, start, reach, heading)
+    (foot, legal, exits, short), (x, y, z), length = _aim(table.lattice, start, reach, heading)
     for cost in range(len(search.costs)):
         if row >= 0:
             rate = gather(table.mean_rates, (row, cost, numbers))
@@ -152,7 +154,7 @@ def take_steps(table: MoveTable, vertex: int, start: Position, search: Search) -
                 rate = (rate + multilinear(table.rates, cost, foot)[0]) * (1 / 6) + middle * (4 / 6)
         legal &= rate < np.inf
         store(search.costs, (cost, 0), rate * length)
-    return Feet(foot, legal, lanes() < 0)
+    return Feet(foot, legal, exits, short)
 
 
 @inline
@@ -163,7 +165,8 @@ def take_hops(table: MoveTable, vertex: int, first: int, search: Search) -> Feet
     for cost in range(len(search.costs)):
         store(search.costs, (cost, 0), gather(table.hop_costs, (hops, 0), cost))
     ends = gather(table.hop_ends, (hops,))
-    return Feet(on_vertex(where(ends < 0, vertex, ends), int64(1)), first + lanes() < stop, ends < 0)
+    foot = on_vertex(where(ends < 0, vertex, ends), int64(1))
+    return Feet(foot, first + lanes() < stop, ends < 0, lanes() < 0)
 
 
 @inline

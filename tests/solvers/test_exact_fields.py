@@ -1,5 +1,7 @@
 """The fitted scheme against answers that are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -14,6 +16,7 @@ from benchmarks.exact import (
     two_exits,
     two_exits_problem,
 )
+from benchmarks.marching_peer import weighted_field
 
 SQUARE = {"x": [0, 1], "y": [0, 1]}
 RANDOM = np.random.default_rng(3).random((400, 3))
@@ -120,6 +123,21 @@ def test_a_node_on_the_domains_edge_finds_its_heading(solved, nodes):
     """Steps that the edge cuts short make a second minimum."""
     field = solved(quickest(nodes, [1.0, 0.5]))
     assert field.optima[0, 0] == pytest.approx(exit_distances(*field.nodes.T)[1], abs=1e-4)
+
+
+@pytest.mark.parametrize("solver", [{}, {"step": 1.5}], ids=str)
+def test_short_steps_along_the_domains_edge_undershoot_nothing(solved, solver):
+    """Two hills press the paths against x = 0. The reference is fast marching on a finer grid."""
+    rate = "1 + 2.5 * exp(-((x - 0.16)**2 + (y - 0.56)**2) / 0.022)"
+    rate += " + 6 * exp(-((x - 0.39)**2 + (y - 0.43)**2) / 0.043)"
+    hills = replace(
+        CATENARY,
+        rate=rate,
+        rate_at=lambda x, y: eval(rate, {"exp": np.exp, "x": x, "y": y}),
+        target=(0.35, 0.99),
+    )
+    field, reference = solved(hills.problem(121, 9, **solver)), weighted_field(hills, 601, 0)
+    assert np.abs(field.optima[0, 0] - reference[::5, ::5].ravel()).max() < 0.008
 
 
 def test_a_ridge_of_the_least_budget_lets_no_value_rise(solved):

@@ -45,10 +45,10 @@ def bellman_sum(
 
     A sum that does not beat the `rival` may be given as inf.
     """
-    s, (foot, legal, exits) = now.excess[now.level], feet
+    s, (foot, legal, exits, short) = now.excess[now.level], feet
 
     u1, correction = with_kept_correction(now.u1, foot)
-    r = c1 - now.u1.values[0, vertex] + where(exits, 0.0, u1 - correction)
+    r = c1 - now.u1.values[0, vertex] + where(exits, 0.0, u1 - where(short, 0.0, correction))
     legal, r = legal & (r <= s), maximum(r, 0.0)
     sums, onward = where(legal & exits, c0, np.inf), legal & (exits ^ True)
     if not any_of(onward):
@@ -60,7 +60,7 @@ def bellman_sum(
     ceiling = where(onward, rival - c0, -np.inf)
     w, spent, lowest = interpolate_knots(knots, foot, left, level, share, now.level, ceiling)
     correction = kept_correction(now.differences, foot, maximum(w - lowest, 0.0))
-    smooth = (spent < 0) | (abs(correction) <= _MOST_SMOOTH_CORRECTION * c0)
+    smooth = ((spent < 0) | (abs(correction) <= _MOST_SMOOTH_CORRECTION * c0)) & (short ^ True)
     total = c0 + w - where(smooth, correction, 0.0)
     spent = where(exits, r, where(spent >= 0, spent + r, TIGHT))
     return where(onward & (total < np.inf), total, sums), spent, onward & (level == now.level)

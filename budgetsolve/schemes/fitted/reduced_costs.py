@@ -144,9 +144,9 @@ def list_moves(
                     len(search.best) if optima.guides[guide, vertex, 0] != NO_ACTION else 0
                 ):
                     search.trials[axis, guide] = optima.guides[guide, vertex, axis] * (1 / PARTS)
-            (foot, legal, exits), steps = take_steps(table, vertex, start, search), steps + WIDTH
+            (foot, legal, exits, _), steps = take_steps(table, vertex, start, search), steps + WIDTH
         else:
-            (foot, legal, exits), hop = take_hops(table, vertex, hop, search), hop + WIDTH
+            (foot, legal, exits, _), hop = take_hops(table, vertex, hop, search), hop + WIDTH
         onward, correction = with_kept_correction(last, foot)
         r = (
             load(search.costs, (optima.last, 0))
