@@ -143,10 +143,8 @@ def sweep_kernel(update: Any, commit: Any) -> Callable[[Any, Sweep], tuple[float
                     continue
                 if not sweep.tickets[ticket, COMMITS]:
                     if _has_changed(sweep, vertex, int64(_AROUND)):
-                        prefetch_moves(
-                            unknowns.table,
-                            int64(sweep.vertices[min(position + 1, len(sweep.vertices) - 1)]),
-                        )
+                        following = sweep.vertices[min(position + 1, len(sweep.vertices) - 1)]
+                        prefetch_moves(unknowns.table, int64(following))
                         search = _has_changed(sweep, vertex, int64(_MUCH_AROUND))
                         final, news = update(unknowns, vertex, slot, search, sweep.number == 0)
                         _note_update(sweep, vertex, now, final, news and sweep.number == 0)
@@ -219,10 +217,9 @@ def _note_update(sweep: Sweep, vertex: int, now: int, final: bool, news: bool) -
         sweep.counters[_PROVISIONAL] = 1
     if news:
         sweep.counters[_PROVISIONAL] = sweep.counters[_ACTIVATED] = 1
+        next_sweep = sweep.clock + len(sweep.tickets) + 1
         for offset in sweep.around:
-            sweep.changed[_NEWS_AROUND, sweep.tiles[vertex] + offset] = (
-                sweep.clock + len(sweep.tickets) + 1
-            )
+            sweep.changed[_NEWS_AROUND, sweep.tiles[vertex] + offset] = next_sweep
 
 
 @inline

@@ -77,13 +77,10 @@ def price_plain_steps(
             dx, dy, dz = offsets[action, 0], offsets[action, 1], offsets[action, 2]
             inside = 0 <= x + dx <= nx - 1 and 0 <= y + dy <= ny - 1 and 0 <= z + dz <= nz - 1
             if inside and _stays_plain(lattice, plain, (x, y, z), (dx, dy, dz)):
-                middle, foot = (
-                    in_cell(lattice, x + dx / 2, y + dy / 2, z + dz / 2),
-                    in_cell(lattice, x + dx, y + dy, z + dz),
-                )
+                middle = in_cell(lattice, x + dx / 2, y + dy / 2, z + dz / 2)
+                foot = in_cell(lattice, x + dx, y + dy, z + dz)
                 reaches[row, action] = lattice.cells[foot.base] >= OPEN  # it may end on a cell's edge
                 for cost in range(len(rates) * reaches[row, action]):
                     ends = rates[cost, node] + multilinear(rates, cost, foot)[0]
-                    mean_rates[row, cost, action] = ends * (1 / 6) + multilinear(rates, cost, middle)[
-                        0
-                    ] * (4 / 6)
+                    halfway = multilinear(rates, cost, middle)[0]
+                    mean_rates[row, cost, action] = ends * (1 / 6) + halfway * (4 / 6)

@@ -83,9 +83,8 @@ def open_slice(unknowns: Unknowns, start: int, stop: int) -> None:
             turn = azimuth - before
             turn += circle if 2 * turn < -circle else -circle if 2 * turn > circle else 0
             ahead = azimuth + (turn if abs(turn) <= most else 0)
-            unknowns.actions[vertex, 0] = ahead + (
-                circle if ahead < 0 else -circle if ahead >= circle else 0
-            )
+            ahead += circle if ahead < 0 else -circle if ahead >= circle else 0
+            unknowns.actions[vertex, 0] = ahead
 
 
 @inline
@@ -126,10 +125,8 @@ def _update(
         if stage.kind == HOPS:
             feet, rival = take_hops(table, vertex, stage.hop, search), best
         else:
-            feet, rival = (
-                take_steps(table, vertex, start, search),
-                np.inf if stage.kind == FAN else stage.score,
-            )
+            feet = take_steps(table, vertex, start, search)
+            rival = np.inf if stage.kind == FAN else stage.score
         c0, c1 = load(search.costs, (cost, 0)), load(search.costs, (cost + 1, 0))
         sums, spent, in_slice = bellman_sum(knots, now, vertex, feet, c0, c1, rival)
         if final and any_of(in_slice):

@@ -40,9 +40,7 @@ class Optima(NamedTuple):
 
     last: int  # the last cost with a budget
     minimised: int  # the budgets are the costs after it
-    curved: tuple[
-        Curved, Curved, Curved
-    ]  # the optima of the last two budgets, and of the cost minimised
+    curved: tuple[Curved, Curved, Curved]  # the optima of the last two budgets and the cost minimised
     guides: np.ndarray  # int16 (guides, vertices, coordinates)
 
 
@@ -61,9 +59,7 @@ class Listed(NamedTuple):
 
 def listed_for(table: MoveTable, layers: int, costs: int) -> Listed:
     vectors = len(table.control_set.tabled) // WIDTH + int(np.diff(table.first_hop).max()) // WIDTH
-    room = WIDTH * (
-        vectors + 5
-    )  # with the guides, part-filled vectors, and a gap to others' cache lines
+    room = WIDTH * (vectors + 5)  # with the guides, part-filled vectors and a spare cache line
 
     def zeros(*shape: int, kind: type = float) -> np.ndarray:
         return np.zeros((*shape, room), kind)
@@ -140,30 +136,24 @@ def list_moves(
         if steps < actions:
             propose_tabled(table.control_set, search, max(steps, 0), int64(1))
             for guide in range(min(len(optima.guides), WIDTH) if steps < 0 else 0):
-                for axis in range(
-                    len(search.best) if optima.guides[guide, vertex, 0] != NO_ACTION else 0
-                ):
+                known = optima.guides[guide, vertex, 0] != NO_ACTION
+                for axis in range(len(search.best) if known else 0):
                     search.trials[axis, guide] = optima.guides[guide, vertex, axis] * (1 / PARTS)
-            (foot, legal, exits, _), steps = take_steps(table, vertex, start, search), steps + WIDTH
+            (foot, legal, exits, short), steps = take_steps(table, vertex, start, search), steps + WIDTH
         else:
-            (foot, legal, exits, _), hop = take_hops(table, vertex, hop, search), hop + WIDTH
+            (foot, legal, exits, short), hop = take_hops(table, vertex, hop, search), hop + WIDTH
         onward, correction = with_kept_correction(last, foot)
-        r = (
-            load(search.costs, (optima.last, 0))
-            - last.values[0, vertex]
-            + where(exits, 0.0, onward - correction)
-        )
+        onward = where(exits, 0.0, onward - where(short, 0.0, correction))
+        r = load(search.costs, (optima.last, 0)) - last.values[0, vertex] + onward
         r = where(legal & (r < np.inf), r, np.inf)
         least = min(least, least_of(r))
         if any_of((r <= least + excess) & (r < np.inf)):
             for cost in range(len(search.costs)):
                 paid = load(search.costs, (cost, 0))
-                if (
-                    cost == optima.last - 1 or cost == optima.minimised
-                ):  # its layer curves as its optimum does
-                    paid -= with_kept_correction(
-                        minimised if cost == optima.minimised else before_last, foot
-                    )[1]
+                if cost == optima.last - 1 or cost == optima.minimised:
+                    # Its layer curves as its optimum does.
+                    own = minimised if cost == optima.minimised else before_last
+                    paid -= where(short, 0.0, with_kept_correction(own, foot)[1])
                 store(listed.costs, (cost, count), paid)
             for row, shape in enumerate((foot.corners, foot.east, foot.north, foot.up)):
                 store(listed.shapes, (row, count), shape)

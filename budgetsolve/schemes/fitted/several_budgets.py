@@ -212,16 +212,8 @@ def _update(
             work.covered[depth] = covered and (depth == 0 or work.covered[depth - 1])
             least = layer_value(earlier, depth, (own_rows + row) // span)
             if row % span == 0:
-                descend_all(
-                    earlier,
-                    work.listed,
-                    moves,
-                    depth,
-                    now.excess[depth, level],
-                    floor,
-                    top,
-                    last - 1 - depth,
-                )
+                excess = now.excess[depth, level]
+                descend_all(earlier, work.listed, moves, depth, excess, floor, top, last - 1 - depth)
         _update_row(earlier, now, work, moves)
         slack = free[minimised + 1, vertex] - least if work.covered[layers - 1] else np.inf
         value = np.inf  # a running minimum, since the limiters do not keep a row monotone
