@@ -20,6 +20,11 @@ from budgetsolve.compiled.fingerprint import fingerprint
 
 # With these, finished code is known to link without numba's own preparations, and `pipelines` to work.
 _TRIED_WITH = {(0, 68)}
+# Kernels have no inner functions, comprehensions or expressions on whole arrays.
+_IDLE_PASSES = ("inline_closure_likes", "nopython_rewrites", "inline_overloads")
+# Whose named tuples are passed whole. The integrator's go to functions that are not inlined, and those
+# are quicker if they can leave fields out.
+_WHOLE_TUPLES = ("budgetsolve.discretisation.", "budgetsolve.schemes.fitted.")
 # The settings by which numba would give other code for the same source.
 _SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 
@@ -58,6 +63,7 @@ def pipelines() -> tuple[Any, Any] | None:
 
     numba optimises and assembles each function by itself, and again within each caller. These leave
     it all to the kernel. There the callees are made private, so that unused arguments are not passed.
+    They also skip the passes for features that no kernel has.
     """
     from llvmlite import binding
     from numba.core.codegen import JITCodeLibrary
@@ -99,11 +105,35 @@ def pipelines() -> tuple[Any, Any] | None:
                     self.state.targetctx.codegen(), self.state.func_id.func_qualname
                 )
                 self.state.library.enable_object_caching()
-                return super().define_pipelines()
+                (manager,) = super().define_pipelines()
+                manager.passes = [it for it in manager.passes if it[0].name() not in _IDLE_PASSES]
+                manager.finalize()
+                return [manager]
 
         return Pipeline
 
+    _pass_tuples_whole()
     return compiler_with(Whole), compiler_with(Part)
+
+
+def _pass_tuples_whole() -> None:
+    """numba would spell out every field of a named tuple at every call. Ours have hundreds."""
+    from numba.core.datamodel import default_manager, models
+
+    class Whole(models.TupleModel):
+        def get_argument_type(self) -> Any:
+            return self.get_value_type()
+
+        def as_argument(self, builder: Any, value: Any) -> Any:
+            return value
+
+        from_argument = as_argument
+
+    def model_of(manager: Any, kind: Any) -> Any:
+        whole = kind.instance_class.__module__.startswith(_WHOLE_TUPLES)
+        return (Whole if whole else models.TupleModel)(manager, kind)
+
+    default_manager.register(numba.types.NamedTuple, model_of)
 
 
 @_guarded

@@ -106,7 +106,7 @@ def _spread(
     halt: np.ndarray,
 ) -> None:
     (nx, ny, nz), (hx, hy, hz) = table.lattice.nodes, table.lattice.spacing
-    size, end = 0, -1
+    size, end = int64(0), int64(-1)
     while read(halt, 0) == 0:
         for arrival in range(arrivals.first[end + 1], arrivals.first[end + 2]):
             vertex = int64(arrivals.sources[arrival])

@@ -47,7 +47,7 @@ def _price(
     tolerance: float,
     out: np.ndarray,
 ) -> None:
-    stop = 0
+    stop = int64(0)
     while stop < len(starts):
         first, stop, program = stop, len(starts), whole.program
         if len(program.margins):
@@ -71,7 +71,7 @@ def _price_in_blocks(
     controls: np.ndarray, stride: float, points: int, out: np.ndarray,
 ) -> None:  # fmt: skip
     """Segments near the zero of a switching function are left as NaN."""
-    stop = 0
+    stop = int64(0)
     while stop < len(starts):
         first, stop, program, count = stop, len(starts), whole.program, int64(0)
         if len(program.margins):
