@@ -123,8 +123,8 @@ def sweep_kernel(update: Any, commit: Any) -> Callable[[Any, Sweep], tuple[float
 
     `update(unknowns, vertex, slot, search, first)` computes a vertex's new value and keeps it in a slot.
     If not `search`, looking beside its last best move is enough. It gives whether the value is final:
-    whether this is the `first` sweep, and it read no PENDING vertex. And it gives whether it has *news*,
-    for which all vertices around it are to search again in the second sweep.
+    whether this is the `first` sweep, and it read no PENDING vertex. And it gives its *news*: what a new
+    local minimum gained. If that is over the tolerance, all around it search again in the second sweep.
 
     `commit(unknowns, vertex, slot)` stores that value and gives the change. The kernel gives the
     largest change, and the largest within the tolerance.
@@ -147,7 +147,7 @@ def sweep_kernel(update: Any, commit: Any) -> Callable[[Any, Sweep], tuple[float
                         prefetch_moves(unknowns.table, int64(following))
                         search = _has_changed(sweep, vertex, int64(_MUCH_AROUND))
                         final, news = update(unknowns, vertex, slot, search, sweep.number == 0)
-                        _note_update(sweep, vertex, now, final, news and sweep.number == 0)
+                        _note_update(sweep, vertex, now, final, news)
                 elif sweep.seen[vertex] >= sweep.clock:  # it was updated in this sweep
                     change = commit(unknowns, vertex, slot)
                     sweep.states[vertex] = DONE
@@ -210,12 +210,12 @@ def _has_changed(sweep: Sweep, vertex: int, row: int) -> bool:
 
 
 @inline
-def _note_update(sweep: Sweep, vertex: int, now: int, final: bool, news: bool) -> None:
+def _note_update(sweep: Sweep, vertex: int, now: int, final: bool, news: float) -> None:
     """A final value owes nothing to what this sweep has yet to change."""
     sweep.seen[vertex] = sweep.clock + len(sweep.tickets) if final else now
     if not (final or sweep.counters[_PROVISIONAL]):
         sweep.counters[_PROVISIONAL] = 1
-    if news:
+    if news > sweep.tolerance and sweep.number == 0:
         sweep.counters[_PROVISIONAL] = sweep.counters[_ACTIVATED] = 1
         next_sweep = sweep.clock + len(sweep.tickets) + 1
         for offset in sweep.around:

@@ -71,7 +71,7 @@ class _Unknowns(NamedTuple):
 @inline
 def _update(
     unknowns: _Unknowns, vertex: int, slot: int, search_again: bool, final: bool
-) -> tuple[bool, bool]:
+) -> tuple[bool, float]:
     table, totals, search, fresh = unknowns.table, unknowns.totals, unknowns.search, unknowns.fresh
     summed, start = len(search.costs), position_of(table, vertex)
     best, best_pick, end = totals[summed, vertex], Pick(0, 0.0), 0
@@ -118,7 +118,7 @@ def _update(
                 table.lattice, totals, cost, best_foot, np.inf + 0.0 * lanes()
             )
             fresh[slot, cost] += at_pick(onward - where(best_short, 0.0, correction), best_pick)
-    return final, False
+    return final, 0.0
 
 
 @inline

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetsolve.compiled.jit import inline, int64, kernel
-from budgetsolve.compiled.simd import any_of, load, where
+from budgetsolve.compiled.simd import any_of, least_of, load, where
 from budgetsolve.discretisation.control_set import NO_ACTION, PARTS
 from budgetsolve.discretisation.gauss_seidel import IDLE, PENDING, reads_pending, sweep_kernel
 from budgetsolve.discretisation.search import (
@@ -109,11 +109,11 @@ def _mix_hops(table: MoveTable, now: Slice, vertex: int, cost: int) -> float:
 @inline
 def _update(
     unknowns: Unknowns, vertex: int, slot: int, search_again: bool, first: bool
-) -> tuple[bool, bool]:
+) -> tuple[bool, float]:
     table, knots, now, search = unknowns.table, unknowns.knots, unknowns.now, unknowns.search
     start, cost = position_of(table, vertex), unknowns.minimised
     best, best_spent = 1.0 * knots.slices[slot_of(knots, now.level), vertex, VALUE], 0.0
-    smooth, final, news = table.rows[vertex] < 0, first, False
+    smooth, final, news = table.rows[vertex] < 0, first, 0.0
     # Nodes take turns in blocks of 2 x 2, and each block's turns come at other headings.
     beat = int(start[0] + 2 * start[1] + start[2]) + now.level
     effort = REPEAT if not search_again else REFINE if first and smooth and beat % _SCANNING else EXPLORE
@@ -136,7 +136,8 @@ def _update(
                 any_of(unsure)
                 and any_of(unsure & (c0 + multilinear(now.u0, int64(0), feet.stencil)[0] < rival))
             )
-        news |= smooth and stage.kind == SCAN and any_of(sums < best) and stage.score < np.inf
+        if smooth and stage.kind == SCAN and stage.score < np.inf:
+            news = max(news, (best - least_of(sums)) / abs(best))
         pick, stage = proceed(table, search, vertex, stage, sums)
         if at_pick(sums, pick) < best:
             best, between = at_pick(sums, pick), at_pick(where(spent >= 0, spent, np.nan), pick)

@@ -186,7 +186,7 @@ def _is_slack(earlier: Layers, now: RowsSlice, vertex: int) -> bool:
 @inline
 def _update(
     unknowns: Unknowns, vertex: int, slot: int, _search_again: bool, first_sweep: bool
-) -> tuple[bool, bool]:
+) -> tuple[bool, float]:
     """Only a slack value is final, since any other may rise as well as fall."""
     table, earlier, now, search, work = unknowns
     last, minimised, best = now.optima.last, now.optima.minimised, work.row.best
@@ -195,7 +195,7 @@ def _update(
         for row in range(per_vertex):
             for level in range(work.row.levels):
                 now.fresh[slot, row, level] = free[minimised, vertex]
-        return first_sweep, False
+        return first_sweep, 0.0
     moves = list_moves(table, now.optima, search, work.listed, vertex, now.excess[0, now.level])
     own_rows = (now.level * earlier.vertices + vertex) * per_vertex
     for row in range(per_vertex):
@@ -221,7 +221,7 @@ def _update(
             value = -np.inf if work.row.excess[level] >= slack else minimum(value, best[level])
             value = value if value < np.inf else now.static[last, minimised, vertex]
             now.fresh[slot, row, level] = max(value, free[minimised, vertex])
-    return False, False
+    return False, 0.0
 
 
 @inline
