@@ -45,9 +45,19 @@ PROBLEMS = {
         "budgets": {"time": {"max": 2, "nodes": 7}},
         "trajectories": [{"from": [0.1, 0.5], "budget": 1.2}],
     },
+    "_labels": SHADOW | {"solver": {"scheme": "labels", "levels": 12}},
+    "_clock": SHADOW | {"time": {"from": 0, "to": 2}, "drift": ["0.2 * sin(t)", 0], "solver": {}},
+    "_mission": SHADOW
+    | {
+        "budgets": {"length": {"max": 0.7, "nodes": 7, "refill": [{"point": [0.5, 0.3]}]}},
+        "via": [{"point": [0.3, 0.2]}],
+        "trajectories": [{"from": [0.1, 0.5], "budget": 0.65}],
+        "solver": {"levels": 12},
+    },
 }
 
 if __name__ == "__main__":
     for suffix, problem in PROBLEMS.items():
         output = Path(__file__).parent / "stored" / f"format{FORMAT_VERSION}{suffix}.h5"
-        budgetsolve.solve(problem, output, restart=True).close()
+        if not output.exists():
+            budgetsolve.solve(problem, output).close()

@@ -60,6 +60,16 @@ def test_a_stored_result_still_means_what_it_did(version, kind):
             assert again.value == pytest.approx(stored.path.value, rel=1e-3)
 
 
+@pytest.mark.parametrize("kind", ["labels", "clock", "mission"])
+@pytest.mark.parametrize("version", VERSIONS[1:])
+def test_a_stored_result_of_a_later_scheme_gives_its_path_again(version, kind):
+    with budgetsolve.open_result(STORED / f"format{version}_{kind}.h5") as result:
+        (stored,) = result.trajectories
+        again = result.trajectory(stored.start, stored.budget)
+        assert again.costs["price"] == pytest.approx(stored.path.costs["price"], rel=1e-3)
+        assert again.value == pytest.approx(stored.path.value, rel=1e-6)
+
+
 @pytest.fixture
 def solved():
     with ResultFile(STORED / "format1.h5") as file:
