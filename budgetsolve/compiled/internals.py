@@ -20,15 +20,11 @@ from budgetsolve.compiled.fingerprint import fingerprint
 
 # With these, finished code is known to link without numba's own preparations, and `pipelines` to work.
 _TRIED_WITH = {(0, 68)}
-# Kernels have no inner functions, comprehensions or expressions on whole arrays.
-_IDLE_PASSES = ("inline_closure_likes", "nopython_rewrites", "inline_overloads")
-# Whose named tuples are passed whole. The integrator's go to functions that are not inlined, and those
-# are quicker if they can leave fields out.
-_WHOLE_TUPLES = ("budgetsolve.discretisation.", "budgetsolve.schemes.fitted.")
 # The settings by which numba would give other code for the same source.
 _SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 
-_THIS_CODE = Path(__file__).read_bytes()  # it shapes every kernel
+# It shapes every kernel.
+_THIS_CODE = Path(__file__).read_bytes(), Path(__file__).with_name("shortcuts.py").read_bytes()
 
 failures: list[Exception] = []  # what has tripped the guard
 
@@ -59,81 +55,12 @@ def checked_flags(**flags: bool) -> dict[str, bool]:
 
 @_guarded
 def pipelines() -> tuple[Any, Any] | None:
-    """Compilers for kernels, and for the functions that only they call; None for an untried numba.
-
-    numba optimises and assembles each function by itself, and again within each caller. These leave
-    it all to the kernel. There the callees are made private, so that unused arguments are not passed.
-    They also skip the passes for features that no kernel has.
-    """
-    from llvmlite import binding
-    from numba.core.codegen import JITCodeLibrary
-    from numba.core.compiler import Compiler
-
+    """Compilers for kernels, and for the functions that only they call; None for an untried numba."""
     if numba.version_info.short not in _TRIED_WITH:
         return None
+    from budgetsolve.compiled.shortcuts import compilers
 
-    class Whole(JITCodeLibrary):
-        def _optimize_functions(self, ll_module: Any) -> None:
-            ll_module.data_layout = self._codegen._data_layout
-
-        def _optimize_final_module(self) -> None:
-            for function in self._final_module.functions:
-                if function.linkage == binding.Linkage.linkonce_odr:
-                    function.linkage = binding.Linkage.internal
-            passes, builder = self._codegen._module_pass_manager()
-            passes.run(self._final_module, builder)
-
-    class Part(Whole):
-        def _optimize_final_module(self) -> None:
-            pass
-
-        def _finalize_final_module(self) -> None:
-            self._finalize_dynamic_globals()
-            # numba goes on to store the function's environment in a global, so that much must exist.
-            names = [variable.name for variable in self._final_module.global_variables]
-            stubs = "\n".join(
-                f'@"{name}" = common global ptr null' for name in names if "NumbaEnv" in name
-            )
-            self._codegen._add_module(binding.parse_assembly(stubs))
-            self._codegen._engine.finalize_object()
-            self._finalized = True
-
-    def compiler_with(library: Any) -> Any:
-        class Pipeline(Compiler):
-            def define_pipelines(self) -> Any:
-                self.state.library = library(
-                    self.state.targetctx.codegen(), self.state.func_id.func_qualname
-                )
-                self.state.library.enable_object_caching()
-                (manager,) = super().define_pipelines()
-                manager.passes = [it for it in manager.passes if it[0].name() not in _IDLE_PASSES]
-                manager.finalize()
-                return [manager]
-
-        return Pipeline
-
-    _pass_tuples_whole()
-    return compiler_with(Whole), compiler_with(Part)
-
-
-def _pass_tuples_whole() -> None:
-    """numba would spell out every field of a named tuple at every call. Ours have hundreds."""
-    from numba.core.datamodel import default_manager, models
-
-    class Whole(models.TupleModel):
-        def get_argument_type(self) -> Any:
-            return self.get_value_type()
-
-        def as_argument(self, builder: Any, value: Any) -> Any:
-            return value
-
-        from_argument = as_argument
-
-    def model_of(manager: Any, kind: Any) -> Any:
-        whole = kind.instance_class.__module__.startswith(_WHOLE_TUPLES)
-        return (Whole if whole else models.TupleModel)(manager, kind)
-
-    default_manager.register(numba.types.NamedTuple, model_of)
+    return compilers()
 
 
 @_guarded

@@ -214,7 +214,7 @@ def _add_piece(
             return False
         fresh = True
         if left >= last:
-            _pay(scratch, _LEFT, end - paid)
+            _pay(scratch, int64(_LEFT), end - paid)
             return True
         if right > left:
             middle = (left + right) / 2
@@ -323,7 +323,7 @@ def integrate(
             if end - done < 4 * gap:
                 if not _sample(program, scratch, start, (done + end) / 2, int64(_MIDDLE)):
                     return False
-                _pay(scratch, _MIDDLE, end - done)
+                _pay(scratch, int64(_MIDDLE), end - done)
             elif not _add_piece(program, scratch, start, done, end, gap, tolerance):
                 return False
             done = end

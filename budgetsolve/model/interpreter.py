@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from budgetsolve.compiled.jit import inline, inner
+from budgetsolve.compiled.jit import inline, inner, int64
 from budgetsolve.model.cost_model import POSITION, Op, Program
 
 
@@ -22,9 +22,9 @@ def _bracket(frames: np.ndarray, raster: int, axis: int, position: float) -> tup
 def read_raster(
     frames: np.ndarray, samples: np.ndarray, registers: np.ndarray, op: int, raster: int, axis: int
 ) -> float:
-    i, fx, among_x = _bracket(frames, raster, 0, registers[POSITION])
-    j, fy, among_y = _bracket(frames, raster, 1, registers[POSITION + 1])
-    k, fz, among_z = _bracket(frames, raster, 2, registers[POSITION + 2])
+    i, fx, among_x = _bracket(frames, raster, int64(0), registers[POSITION])
+    j, fy, among_y = _bracket(frames, raster, int64(1), registers[POSITION + 1])
+    k, fz, among_z = _bracket(frames, raster, int64(2), registers[POSITION + 2])
     row = int(frames[raster, 6])
     sheet = row * int(frames[raster, 7])
     at = int(frames[raster, 9]) + i + row * j + sheet * k

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budgetsolve.compiled.jit import inline, inner
+from budgetsolve.compiled.jit import inline, inner, int64
 from budgetsolve.model.cost_model import CONTROLS, DIRECTION, POSITION, CostModel, Op, Program
 
 Interval = tuple[float, float]
@@ -59,9 +59,9 @@ def _samples_spanned(frames: np.ndarray, box: np.ndarray, raster: int, axis: int
 @inline
 def _raster_range(program: Program, box: np.ndarray, raster: int) -> Interval:
     frames = program.frames
-    west, east = _samples_spanned(frames, box, raster, 0)
-    south, north = _samples_spanned(frames, box, raster, 1)
-    bottom, top = _samples_spanned(frames, box, raster, 2)
+    west, east = _samples_spanned(frames, box, raster, int64(0))
+    south, north = _samples_spanned(frames, box, raster, int64(1))
+    bottom, top = _samples_spanned(frames, box, raster, int64(2))
     if (east - west) * (north - south) * (top - bottom) > _MOST_SAMPLES:
         return -np.inf, np.inf
     low, high = np.inf, -np.inf
