@@ -1,4 +1,4 @@
-"""Every use of numba's private interfaces, behind one guard.
+"""The one way to numba's private interfaces, behind a guard.
 
 They give three things: the kernel cache, kernels without reference counts, and a shorter way through
 the compiler. If a release of numba has changed any of them, the guard trips and kernels are compiled

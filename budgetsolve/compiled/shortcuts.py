@@ -1,6 +1,6 @@
-"""A shorter way through numba's compiler, which gives the same code.
+"""A shorter way through numba's compiler.
 
-It rests on private interfaces, so only `internals` imports it, and only for a numba that it was tried with.
+It rests on private interfaces, so only `internals` imports it, and only for a numba it was tried with.
 """
 
 import contextlib
@@ -12,6 +12,7 @@ from typing import Any
 
 from llvmlite import binding
 from numba import types
+from numba.core import config
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.datamodel import default_manager, models
@@ -51,8 +52,14 @@ class _Kernel(_Library):
         for function in self._final_module.functions:
             if function.linkage == binding.Linkage.linkonce_odr:
                 function.linkage = binding.Linkage.internal
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        settings = vars(config)
+        tuning = binding.create_pipeline_tuning_options(speed_level=int(settings["OPT"]))
+        tuning.loop_vectorization = bool(settings["LOOP_VECTORIZE"])
+        tuning.slp_vectorization = bool(settings["SLP_VECTORIZE"])
+        # Unrolled loops take long to compile, and the kernels run no quicker for them.
+        tuning.loop_unrolling = tuning.loop_interleaving = False
+        builder = binding.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 class _Callee(_Library):
@@ -117,7 +124,7 @@ def _hurried() -> Iterator[None]:
         return resolved(function, context, tuple(arguments), tuple(dict(keywords).items()))
 
     gc.disable()
-    BaseFunction.get_call_type = once  # type: ignore[method-assign]
+    BaseFunction.get_call_type = once  # type: ignore[method-assign, assignment]
     try:
         yield
     finally:

@@ -92,6 +92,30 @@ def test_an_untried_numba_compiles_in_its_own_way_and_is_still_cached(start):
     assert [outcome(start(later)) for _ in range(2)] == [(True, 42), (False, 42)]
 
 
+COMPILES_TWICE = """
+import gc
+from numba.core.errors import TypingError
+from numba.core.types.functions import BaseFunction
+from budgetsolve.compiled.jit import kernel
+
+@kernel
+def halved(number):
+    return number / 2
+
+before = BaseFunction.get_call_type
+for argument in (3, "no number"):
+    try:
+        print(halved(argument), end=" ")
+    except TypingError:
+        print("refused", end=" ")
+    print(gc.isenabled() and BaseFunction.get_call_type is before)
+"""
+
+
+def test_a_compile_leaves_numba_and_the_collector_as_they_were_even_if_it_fails(start):
+    assert start(COMPILES_TWICE).communicate()[0].splitlines()[:2] == ["1.5 True", "refused True"]
+
+
 @pytest.fixture
 def places(tmp_path, monkeypatch):
     """The chosen folder, and the fallback."""
