@@ -7,6 +7,7 @@ import numpy as np
 from budgetsolve.compiled.jit import inline, inner, int64
 from budgetsolve.compiled.prefetch import prefetch
 from budgetsolve.compiled.simd import (
+    WIDTH,
     Floats,
     Ints,
     Mask,
@@ -160,13 +161,13 @@ def take_steps(table: MoveTable, vertex: int, start: Position, search: Search) -
 @inline
 def take_hops(table: MoveTable, vertex: int, first: int, search: Search) -> Feet:
     """A vertex's hops and exits from the number `first` on. Fills `search.costs`."""
-    stop = table.first_hop[vertex + 1]
-    hops = minimum(first + lanes(), stop - 1)
-    for cost in range(len(search.costs)):
-        store(search.costs, (cost, 0), gather(table.hop_costs, (hops, 0), cost))
-    ends = gather(table.hop_ends, (hops,))
+    count, costs = min(table.first_hop[vertex + 1] - first, WIDTH), len(search.costs)
+    hops = minimum(lanes(), count - 1)
+    for cost in range(costs):
+        store(search.costs, (cost, 0), gather(table.hop_costs, (hops, 0), first * costs + cost))
+    ends = gather(table.hop_ends, (hops,), first)
     foot = on_vertex(where(ends < 0, vertex, ends), int64(1))
-    return Feet(foot, first + lanes() < stop, ends < 0, lanes() < 0)
+    return Feet(foot, lanes() < count, ends < 0, lanes() < 0)
 
 
 @inline

@@ -7,6 +7,7 @@ from budgetsolve.compiled.jit import kernel
 from budgetsolve.compiled.simd import (
     WIDTH,
     any_of,
+    as_long,
     first_of,
     gather,
     gather_four,
@@ -54,7 +55,7 @@ def test_arithmetic_and_choices():
     assert compiled[19, :7].tolist() == [-7, 2, WIDTH, 1, 0, -1, 3]
 
 
-@pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.float32, np.float64])
+@pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.int32, np.int64, np.float32, np.float64])
 def test_gathers_read_what_numpy_does(dtype):
     def read(out, array):
         row, column = lanes() & 1, 9 - lanes()
@@ -72,3 +73,28 @@ def test_gathers_read_what_numpy_does(dtype):
     assert (compiled == plain).all()
     assert (compiled[0] == array[np.arange(WIDTH) % 2, 2, 9 - np.arange(WIDTH)]).all()
     assert (compiled[8, :2] == array[1, 1, 3:5]).all()
+
+
+def test_long_lanes_hold_what_32_bits_cannot():
+    def compute(out, longs, ints):
+        product = as_long(lanes() - 1) * 3_000_000_000 + lanes()
+        store(longs, (0,), product)
+        store(ints, (0,), lanes() - 4)
+        store(out, (0, 0), load(longs, (0,)) + load(ints, (0,)))
+        store(out, (1, 0), where(product > 2**32, product, lanes()))
+        out[2, 0], out[2, 1] = product[7], (lanes() - 4)[1]
+
+    compiled, plain = both_ways(compute, 3, np.zeros(WIDTH, np.int64), np.zeros(WIDTH, np.int32))
+    assert (compiled == plain).all()
+    assert compiled[2, :2].tolist() == [18_000_000_007, -3]
+
+
+def test_a_gather_reaches_beyond_four_billion_elements(tmp_path):
+    def read(out, array):
+        store(out, (0, 0), gather(array, (lanes(), 5)))
+
+    sparse = np.asarray(np.memmap(tmp_path / "sparse", np.uint8, "w+", shape=(WIDTH, 700_000_000)))
+    sparse[:, 5] = np.arange(WIDTH) + 1
+    compiled, _ = both_ways(read, 1, sparse)
+    (tmp_path / "sparse").unlink()
+    assert compiled[0].tolist() == list(range(1, WIDTH + 1))

@@ -9,6 +9,7 @@ from numba import types
 from budgetsolve.compiled.simd.vector import (
     FLOAT,
     INTEGER,
+    LONG,
     TRUTH,
     WIDTH,
     Floats,
@@ -100,8 +101,18 @@ def _truncated(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @compiled_as(lambda value: kind_like(INTEGER, value) if rank_of(value) == FLOAT else None, _truncated)
 def truncated(value: Floats) -> Ints:
-    """`int`, of finite values."""
+    """`int`, of values that fit in 32 bits."""
     return np.asarray(value).astype(np.int64)[()]
+
+
+def _as_long(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return converted(context, builder, signature.args, values, signature.return_type)[0]
+
+
+@compiled_as(lambda value: kind_like(LONG, value) if rank_of(value) == INTEGER else None, _as_long)
+def as_long(value: Ints) -> Ints:
+    """The same integers in lanes of 64 bits, as is all that is computed from them."""
+    return value
 
 
 def _any_of(_context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -1,6 +1,6 @@
 """Vectors from arrays, and back. Arrays are contiguous, and indices are never negative.
 
-What is read is widened to 64 bits. A gather is made of plain loads: on many processors those are
+What is read is widened to fill a lane. A gather is made of plain loads: on many processors those are
 quicker than the instruction, and neighbours in memory can share one.
 """
 
@@ -13,6 +13,8 @@ from numba import types
 from budgetsolve.compiled.simd.vector import (
     FLOAT,
     INTEGER,
+    LANES,
+    LONG,
     WIDTH,
     Floats,
     Vector,
@@ -29,11 +31,16 @@ Index = tuple[Any, ...]  # for each axis an integer, or a vector of them
 _WORD = ir.IntType(64)
 
 
+def _rank_for(dtype: Any) -> int:
+    if isinstance(dtype, types.Float):
+        return FLOAT
+    return INTEGER if dtype.bitwidth - dtype.signed < 32 else LONG
+
+
 def _element_kind(array: Any, index: Any) -> Any:
     fits = isinstance(array, types.Array) and array.layout == "C" and isinstance(index, types.BaseTuple)
-    if not (fits and len(index) == array.ndim and rank_of(common(index, INTEGER)) == INTEGER):
-        return None
-    return kind_like(FLOAT if isinstance(array.dtype, types.Float) else INTEGER, *index)
+    fits = fits and len(index) == array.ndim and rank_of(common(index)) in (INTEGER, LONG)
+    return kind_like(_rank_for(array.dtype), *index) if fits else None
 
 
 def _addresses(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
@@ -44,7 +51,8 @@ def _addresses(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]
     for axis, kind in reversed(list(enumerate(kinds[1]))):
         index = builder.extract_value(values[1], axis)
         if isinstance(kind, Vector):
-            index = builder.mul(index, context.cast(builder, stride, types.int64, kind))
+            strides = context.cast(builder, stride, types.int64, Vector(LONG))
+            index = builder.mul(builder.zext(index, strides.type), strides)
             own = index if own is None else builder.add(own, index)
         else:
             index = context.cast(builder, index, kind, types.int64)
@@ -61,7 +69,7 @@ def _run_at(builder: Any, address: Any, count: int, element: Any) -> Any:
 
 
 def _widened(context: Any, builder: Any, value: Any, dtype: Any, kind: Any) -> Any:
-    if dtype.bitwidth == 64:
+    if value.type == context.get_value_type(kind):
         return value
     widen = (
         builder.fpext
@@ -128,7 +136,7 @@ def gather_four(array: np.ndarray, index: Index, offset: int = 0) -> tuple[Float
 
 def _row_kind(array: Any, index: Any) -> Any:
     kind = _element_kind(array, index)
-    return Vector(rank_of(kind) or 0) if kind and not isinstance(kind, Vector) else None
+    return Vector(_rank_for(array.dtype)) if kind and not isinstance(kind, Vector) else None
 
 
 def _row_at(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -149,17 +157,19 @@ def load(array: np.ndarray, index: Index) -> Floats:
 
 
 def _stored_kind(array: Any, index: Any, value: Any) -> Any:
-    fits = _row_kind(array, index) and array.dtype.bitwidth == 64 and rank_of(value) is not None
+    kind = _row_kind(array, index)
+    fits = kind and array.dtype == LANES[kind.rank] and common((kind, value)) == kind
     return types.none if fits else None
 
 
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     value = context.cast(builder, values[2], signature.args[2], _row_kind(*signature.args[:2]))
-    builder.store(value, _row_at(context, builder, signature, values), align=8)
+    address = _row_at(context, builder, signature, values)
+    builder.store(value, address, align=signature.args[0].dtype.bitwidth // 8)
     return context.get_dummy_value()
 
 
 @compiled_as(_stored_kind, _store)
 def store(array: np.ndarray, index: Index, value: Floats) -> None:
-    """The reverse of `load`, for an array of 64-bit numbers."""
+    """The reverse of `load`, for an array whose elements are as wide as the lanes."""
     array[(*index[:-1], index[-1] + np.arange(WIDTH))] = value

@@ -15,9 +15,11 @@ Floats = Any
 Ints = Any
 Mask = Any
 
-_ELEMENTS: tuple[Any, ...] = (types.boolean, types.int64, types.float64)  # each converts to the next
-_IN_LLVM = ir.IntType(1), ir.IntType(64), ir.DoubleType()
-TRUTH, INTEGER, FLOAT = range(3)
+# The ranks of lanes: each converts to the next. An integer scalar has 64 bits, but widens no vector.
+TRUTH, INTEGER, LONG, FLOAT = range(4)
+LANES: tuple[Any, ...] = (types.boolean, types.int32, types.int64, types.float64)
+_SCALARS: tuple[Any, ...] = (types.boolean, types.int64, types.int64, types.float64)
+_IN_LLVM = ir.IntType(1), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 
 numba_api: Any = extending
 
@@ -25,7 +27,7 @@ numba_api: Any = extending
 class Vector(types.Type):
     def __init__(self, rank: int) -> None:
         self.rank = rank
-        super().__init__(f"vector({_ELEMENTS[rank]})")
+        super().__init__(f"vector({LANES[rank]})")
 
     def can_convert_from(self, _context: Any, other: Any) -> Any:
         rank = rank_of(other)
@@ -39,16 +41,16 @@ class _Model(numba_api.models.PrimitiveModel):
 
 
 def rank_of(kind: Any) -> int | None:
-    """TRUTH, INTEGER or FLOAT; None for what is neither a scalar nor a vector."""
+    """None for what is neither a scalar nor a vector."""
     if isinstance(kind, Vector):
         return kind.rank
-    scalars = (types.Boolean, types.Integer, types.Float)
-    return next((rank for rank, scalar in enumerate(scalars) if isinstance(kind, scalar)), None)
+    scalars = {TRUTH: types.Boolean, INTEGER: types.Integer, FLOAT: types.Float}
+    return next((rank for rank, scalar in scalars.items() if isinstance(kind, scalar)), None)
 
 
 def kind_like(rank: int, *kinds: Any) -> Any:
     """A vector if any of `kinds` is one, and else a scalar."""
-    return Vector(rank) if any(isinstance(kind, Vector) for kind in kinds) else _ELEMENTS[rank]
+    return Vector(rank) if any(isinstance(kind, Vector) for kind in kinds) else _SCALARS[rank]
 
 
 def common(kinds: Any, lowest: int = TRUTH) -> Any:
@@ -82,10 +84,10 @@ def llvm_function(builder: Any, name: str, value: Any) -> Any:
 def _convert(context: Any, builder: Any, source: Any, target: Vector, value: Any) -> Any:
     vector = context.get_value_type(target)
     if isinstance(source, Vector):
-        if target.rank == INTEGER:
-            return builder.zext(value, vector)
-        return (builder.sitofp if source.rank == INTEGER else builder.uitofp)(value, vector)
-    value = context.cast(builder, value, source, _ELEMENTS[target.rank])
+        if target.rank == FLOAT:
+            return (builder.uitofp if source.rank == TRUTH else builder.sitofp)(value, vector)
+        return (builder.zext if source.rank == TRUTH else builder.sext)(value, vector)
+    value = context.cast(builder, value, source, LANES[target.rank])
     first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
     return shuffled(builder, first, first, [0] * WIDTH)
 
@@ -145,14 +147,15 @@ for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==",
 def _type_lane(_context: Any) -> Any:
     def typer(vector: Any, lane: Any) -> Any:
         fits = isinstance(vector, Vector) and isinstance(lane, types.Integer)
-        return _ELEMENTS[vector.rank] if fits else None
+        return _SCALARS[vector.rank] if fits else None
 
     return typer
 
 
 @numba_api.lower_builtin(operator.getitem, Vector, types.Integer)
-def _lane(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-    return builder.extract_element(*values)
+def _lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    value, kind = builder.extract_element(*values), LANES[signature.args[0].rank]
+    return context.cast(builder, value, kind, signature.return_type)
 
 
 def compiled_as(typer: Callable[..., Any], lower: Callable[..., Any]) -> Callable[[Any], Any]:

@@ -15,6 +15,7 @@ from budgetsolve.compiled.simd import (
     Floats,
     Ints,
     any_of,
+    as_long,
     gather,
     lanes,
     least_of,
@@ -47,26 +48,29 @@ class Optima(NamedTuple):
 class Listed(NamedTuple):
     """One thread's list of moves. The last axis of each array is the move."""
 
-    shapes: np.ndarray  # int64 (4, moves): the `corners` and strides of the foot's stencil
-    bases: np.ndarray  # int64
+    shapes: np.ndarray  # int32 (4, moves): the `corners` and strides of the foot's stencil
+    bases: np.ndarray  # int32
     fractions: np.ndarray  # float64 (3, moves)
-    exits: np.ndarray  # int64: 1 for an exit
+    exits: np.ndarray  # int32: 1 for an exit
     costs: np.ndarray  # float64 (costs, moves)
     reduced_costs: np.ndarray  # float64 (layers + 1, moves); inf once a move is out
-    levels: np.ndarray  # int64 (layers, moves): the bin of the foot in each layer
+    levels: np.ndarray  # int32 (layers, moves): the bin of the foot in each layer
     shares: np.ndarray  # float64 (layers, moves)
 
 
 def listed_for(table: MoveTable, layers: int, costs: int) -> Listed:
     vectors = len(table.control_set.tabled) // WIDTH + int(np.diff(table.first_hop).max()) // WIDTH
-    room = WIDTH * (vectors + 5)  # with the guides, part-filled vectors and a spare cache line
+    room = WIDTH * (vectors + 6)  # with the guides, part-filled vectors and a spare cache line
 
-    def zeros(*shape: int, kind: type = float) -> np.ndarray:
-        return np.zeros((*shape, room), kind)
+    def floats(rows: int) -> np.ndarray:
+        return np.zeros((rows, room))
+
+    def ints(*rows: int) -> np.ndarray:
+        return np.zeros((*rows, room), np.int32)
 
     return Listed(
-        zeros(4, kind=int), zeros(kind=int), zeros(3), zeros(kind=int), zeros(costs), zeros(layers + 1),
-        zeros(layers, kind=int), zeros(layers),
+        ints(4), ints(), floats(3), ints(), floats(costs), floats(layers + 1), ints(layers),
+        floats(layers),
     )  # fmt: skip
 
 
@@ -90,7 +94,8 @@ def foot_of(listed: Listed, first: int, move: Ints) -> Stencil:
     """Of a move, or of a vector of them. `first` is one of those."""
     shapes, fractions = listed.shapes, listed.fractions
     fx, fy, fz = gather(fractions, (0, move)), gather(fractions, (1, move)), gather(fractions, (2, move))
-    corners, east, north, up = shapes[0, first], shapes[1, first], shapes[2, first], shapes[3, first]
+    corners, east = int64(shapes[0, first]), int64(shapes[1, first])
+    north, up = int64(shapes[2, first]), int64(shapes[3, first])
     return Stencil(corners, gather(listed.bases, (move,)), east, north, up, fx, fy, fz)
 
 
@@ -99,14 +104,16 @@ def entry_of(
     layers: Layers, listed: Listed, foot: Stencil, move: Ints, last: int, entry: int
 ) -> tuple[Ints, Floats]:
     """One of a foot's `corners << last + 1` weighted indices in the layer `last` (see layers.py)."""
-    index, weight = corner(foot, entry >> last + 1)
+    vertex, weight = corner(foot, entry >> last + 1)
+    index = as_long(vertex)
     for depth in range(last + 1):
         level, share = gather(listed.levels, (depth, move)), gather(listed.shares, (depth, move))
         if entry >> depth & 1:
             level, share = level - 1, 1 - share
-        index = (
-            index * int(layers.axes[depth, COUNT]) + level if depth else index + level * layers.vertices
-        )
+        if depth:
+            index = index * int(layers.axes[depth, COUNT]) + level
+        else:
+            index = index + as_long(level) * layers.vertices
         weight = weight * share
     return index, weight
 

@@ -62,7 +62,7 @@ class _Work(NamedTuple):
     listed: Listed
     row: Row
     bounds: np.ndarray  # float64 (moves): the least that each gives at any level
-    firsts: np.ndarray  # int64 (moves): the first level that affords it
+    firsts: np.ndarray  # int32 (moves): the first level that affords it
     indices: np.ndarray  # int64 (entries): the rows that make up the foot of the move in hand
     weights: np.ndarray
     covered: np.ndarray  # bool (layers): whether the budgets so far cover the unconstrained path's
