@@ -81,6 +81,35 @@ def _widened(context: Any, builder: Any, value: Any, dtype: Any, kind: Any) -> A
     return widen(value, context.get_value_type(kind))
 
 
+def _joined(builder: Any, runs: list[Any]) -> Any:
+    while len(runs) > 1:
+        both = range(2 * runs[0].type.count)
+        runs = [shuffled(builder, *pair, both) for pair in zip(runs[::2], runs[1::2], strict=True)]
+    return runs[0]
+
+
+def _transposed(builder: Any, runs: list[Any], bits: int) -> list[Any]:
+    """From a run of elements of so many `bits` for each lane, a vector for each place in the runs.
+
+    Each round takes the even and the odd elements of two vectors. None leaves its block of 128 bits,
+    which is slow on many processors.
+    """
+    count = runs[0].type.count
+    block = max(min(128 // bits, WIDTH), count)
+    blocks, each = range(0, WIDTH, block), block // count
+    parts = [
+        _joined(builder, [runs[start + first + k] for start in blocks for k in range(each)])
+        for first in range(0, block, each)
+    ]
+    evens = [start + side + k for start in blocks for side in (0, WIDTH) for k in range(0, block, 2)]
+    for _ in range(count.bit_length() - 1):
+        if not isinstance(parts[0].type.element, ir.IntType):  # or LLVM would merge the rounds
+            parts = [llvm_function(builder, "arithmetic.fence", part) for part in parts]
+        pairs = list(zip(parts[::2], parts[1::2], strict=True))
+        parts = [shuffled(builder, *pair, [k + odd for k in evens]) for odd in (0, 1) for pair in pairs]
+    return parts
+
+
 def _gathering(count: int) -> Any:
     def typer(array: Any, index: Any, offset: Any = types.int64) -> Any:
         kind = _element_kind(array, index) if isinstance(offset, types.Integer) else None
@@ -99,16 +128,7 @@ def _gathering(count: int) -> Any:
                 builder.load(_run_at(builder, address, count, element), align=dtype.bitwidth // 8)
                 for address in addresses
             ]
-            while len(runs) > 1:  # joined end to end, two at a time
-                both = range(2 * runs[0].type.count)
-                runs = [
-                    shuffled(builder, *pair, both) for pair in zip(runs[::2], runs[1::2], strict=True)
-                ]
-            if isinstance(dtype, types.Float):  # or LLVM would sort the lanes piecemeal, in more steps
-                runs = [llvm_function(builder, "arithmetic.fence", runs[0])]
-            parts = [
-                shuffled(builder, runs[0], runs[0], range(k, count * WIDTH, count)) for k in range(count)
-            ]
+            parts = _transposed(builder, runs, dtype.bitwidth)
         parts = [_widened(context, builder, part, dtype, kind) for part in parts]
         return context.make_tuple(builder, signature.return_type, parts) if count > 1 else parts[0]
 
