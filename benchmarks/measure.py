@@ -71,9 +71,9 @@ class Bench:
 
         return self.median(once), outcomes[0]
 
-    def in_turns(self, *measures: Callable[[], float]) -> list[float]:
+    def in_turns(self, *measures: Callable[[], float], enough: float = _LONG) -> list[float]:
         """The median of each. They take turns, so that a slow spell of the machine falls on all."""
-        turns = self.repeat(lambda: [measure() for measure in measures], _TURNS, _LONG)
+        turns = self.repeat(lambda: [measure() for measure in measures], _TURNS, enough)
         return [statistics.median(seconds) for seconds in zip(*turns, strict=True)]
 
     def solve(self, problem: dict[str, Any], threads: int = THREADS) -> budgetsolve.Result:

@@ -2,10 +2,12 @@
 
 import io
 import json
+import math
 import subprocess
 import tarfile
+import tempfile
 from collections.abc import Iterator
-from functools import cache
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -76,17 +78,19 @@ def _shipped(name: str, nodes: int, budget_nodes: int) -> dict[str, Any]:
     return problem | {"grid": {"nodes": [nodes, nodes]}}
 
 
-def _first_run(bench: Bench, tree: Tree) -> Finished:
-    return tree.run(bench, _shipped("hiding", 31, 31) | {"output": {"dense": True}})
+def _first_run(bench: Bench, tree: Tree) -> tuple[Tree, Finished]:
+    """The tree with a cache that was empty, and the run that filled it."""
+    tree = tree.with_cache(Path(tempfile.mkdtemp(dir=bench.scratch)))
+    return tree, tree.run(bench, _shipped("hiding", 31, 31) | {"output": {"dense": True}})
 
 
-@cache
-def _own_first_run(bench: Bench) -> tuple[Tree, Finished]:
-    tree = _NOW.with_cache(bench.scratch / "kernels")
-    return tree, _first_run(bench, tree)
+def _compile_seconds(bench: Bench, tree: Tree) -> float:
+    return _first_run(bench, tree)[1].seconds["compile"]
 
 
 def _solve_times(bench: Bench, trees: tuple[Tree, Tree], problem: dict[str, Any]) -> list[float]:
+    for tree in trees:  # a run that compiles would use up the time for the turns
+        tree.run(bench, problem | {"grid": {"nodes": [11, 11]}})
     return bench.in_turns(
         *(lambda tree=tree: tree.run(bench, problem).seconds["solve"] for tree in trees)
     )
@@ -144,14 +148,14 @@ def against_the_release(bench: Bench) -> Iterator[Entry]:
         yield f"git does not have the commit {RELEASE} here, so it was not raced."
         return
     yield f"`solve` on one thread, at the commit {RELEASE} and now, taking turns."
-    firsts = _first_run(bench, then), _own_first_run(bench)[1]
     yield from _toll_disc(bench, (then, _NOW))
     yield _two_observers(bench, (then, _NOW))
-    yield _row("Compiling in a first run of hiding", [run.seconds["compile"] for run in firsts])
+    compiles = (partial(_compile_seconds, bench, tree) for tree in (then, _NOW))
+    yield _row("Compiling in a first run of hiding", bench.in_turns(*compiles, enough=math.inf))
 
 
 def compiling(bench: Bench) -> Iterator[Row]:
-    tree, first = _own_first_run(bench)
+    tree, first = _first_run(bench, _NOW)
     details = f"hiding, with an empty cache; the whole command takes {duration(first.wall)}"
     yield figure("Compiling in a first run", duration(first.seconds["compile"]), details)
     folder = Path(tree.environment["BUDGETSOLVE_CACHE"])
