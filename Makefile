@@ -13,8 +13,9 @@ run: $(VENV)/.base
 	$(BIN)/budgetsolve plot $(EXAMPLE).h5
 
 # The tests of the interactive page need Chromium or Chrome. Without one they are listed as skipped.
+# A file's tests share solved problems, so each file stays in one process.
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -rfEs
+	$(BIN)/python -m pytest -rfEs --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
