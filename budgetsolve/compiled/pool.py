@@ -16,11 +16,22 @@ from budgetsolve.errors import StoppedError
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
+_KEPT_BYTES = 1 << 23
+
+
+def _keep_freed_memory() -> None:
+    """Spare each task the page faults of getting its temporary arrays from the system afresh.
+
+    glibc's allocator keeps twice the largest block that it has been given back (see mallopt(3)).
+    """
+    np.empty(_KEPT_BYTES, np.uint8)
+
 
 class ThreadPool:
     """A number of threads. No result depends on that number."""
 
     def __init__(self, threads: int = 1) -> None:
+        _keep_freed_memory()
         self.threads = threads
         self.halt = np.zeros(1, np.int64)  # long kernels watch this
         self._local = threading.local()

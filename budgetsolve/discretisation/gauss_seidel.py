@@ -34,7 +34,7 @@ _FINISHED, _ACTIVATED, _PROVISIONAL, _TAKEN = 0, 16, 32, 48
 _AROUND, _WITHIN, _MUCH_AROUND, _NEWS_AROUND = 0, 1, 2, 4
 # Fewer updates than the first take less time than starting the threads on them. Fewer than the second
 # keep no signal waiting for long.
-_WORTH_SHARING, _BRIEF = 4000, 200_000
+_WORTH_SHARING, BRIEF = 4000, 200_000
 _NEIGHBOURS = np.array(list(product((-1, 0, 1), repeat=3)))
 
 
@@ -109,7 +109,7 @@ class Sweeper:
             updates = len(order.vertices) * self._weight
             threads = self._pool.threads if updates >= _WORTH_SHARING else 1
             jobs = [partial(work, Sweep(thread / threads, *shared), thread) for thread in range(threads)]
-            changes = self._pool.map(call, jobs, brief=updates < _BRIEF)
+            changes = self._pool.map(call, jobs, brief=updates < BRIEF)
             largest, tolerated = map(max, zip(*changes, strict=True))
             if tolerated > rule.tolerance:
                 ignored = max(ignored, tolerated)

@@ -16,6 +16,7 @@ from budgetsolve.compiled.simd import any_of, lanes, least_of, load, where
 from budgetsolve.discretisation.control_set import NO_ACTION
 from budgetsolve.discretisation.dijkstra import StaticField, arrivals_of, coarse_field
 from budgetsolve.discretisation.gauss_seidel import (
+    BRIEF,
     PENDING,
     StoppingRule,
     Sweeper,
@@ -198,10 +199,12 @@ def _solve(
     def refine(number: int, order: Order) -> float:
         return _refine(problem, steps, fields[number], order, actions[number], pool)
 
-    if count % pool.threads == 0:  # whole fields share out evenly, and then no thread waits for another
+    # If whole fields share out evenly, no thread need wait for another.
+    if pool.threads > 1 and count % pool.threads == 0:
         left = pool.map(lambda number: refine(number, first_order(fields[number])), range(count))
     else:
-        left = [refine(*pair) for pair in enumerate(pool.map(first_order, fields))]
+        orders = pool.map(first_order, fields, brief=vertices < BRIEF)
+        left = [refine(*pair) for pair in enumerate(orders)]
     return {"optima": optima, "target": targets[0], "actions": actions, "unconverged": np.array(left)}
 
 

@@ -1,5 +1,7 @@
 """The cost model read at many points or along many segments, from Python. Points are local."""
 
+from functools import cache
+
 import numpy as np
 
 from budgetsolve.compiled.jit import inline, int64, kernel
@@ -200,7 +202,8 @@ def rates_at(
     rates = registers_at(
         cost_model, points, cost_model.program.rates, direction, cost_model.program.motion
     )
-    rates[~((rates >= 0) & (rates < np.inf)).all(axis=1)] = np.inf
+    barred = ~((rates >= 0) & (rates < np.inf))
+    rates[np.flatnonzero(barred) // rates.shape[1]] = np.inf  # far quicker than `any` along short rows
     return rates
 
 
@@ -212,6 +215,11 @@ def exits_at(cost_model: CostModel, points: np.ndarray) -> np.ndarray:
     return registers_at(cost_model, points, exits.ravel()).reshape(len(points), *exits.shape)
 
 
+@cache
+def _local_compass(ndim: int) -> np.ndarray:
+    return np.pad(compass(ndim), ((0, 0), (0, 3 - ndim)))
+
+
 def is_free(
     cost_model: CostModel, points: np.ndarray, directions: np.ndarray | None = None
 ) -> np.ndarray:
@@ -219,15 +227,15 @@ def is_free(
 
     The compass points are tried, and any further unit `directions`.
     """
-    ndim = sum(span > 0 for span in cost_model.extent)
-    tried = np.pad(compass(ndim), ((0, 0), (0, 3 - ndim)))
+    tried = _local_compass(sum(span > 0 for span in cost_model.extent))
     free = np.zeros(len(points), bool)
     doubtful = np.arange(len(points))
     for direction in tried if directions is None else np.concatenate([tried, directions]):
         if not len(doubtful):
             break
         # An expression's obstacle holds its own edge, so look from just beside the point.
-        beside = np.clip(points[doubtful] + cost_model.touch / 2 * direction, 0, cost_model.extent)
+        beside = points.take(doubtful, axis=0) + cost_model.touch / 2 * direction
+        np.clip(beside, 0, cost_model.extent, out=beside)
         movable = np.isfinite(rates_at(cost_model, beside, tuple(direction))[:, 0])
         free[doubtful[movable]] = True
         doubtful = doubtful[~movable]
