@@ -52,8 +52,8 @@ _OWN_SETTINGS: tuple[dict[str, Any], ...] = (
     {"levels": 32, "step": 2},
 )
 _PRICES = {  # how many, and the lowest and highest after 0
-    CATENARY: ((6, 0.2, 5), (4, 0.2, 3), (4, 0.4, 5), (8, 0.1, 5), (12, 0.1, 10), (16, 0.1, 10),
-               (32, 0.05, 10), (64, 0.05, 30)),
+    CATENARY: ((6, 0.2, 5), (3, 1, 5), (4, 0.7, 5), (3, 0.5, 3), (4, 0.2, 3), (6, 0.2, 3), (8, 0.1, 5),
+               (12, 0.1, 10), (16, 0.1, 10), (32, 0.05, 10), (64, 0.05, 30)),
     TOLL_DISC: ((8, 0.5, 30), (32, 0.5, 100)),
 }  # fmt: skip
 _BOUNDS = {"Best bound": best_bounds, "Interpolated": interpolated_bounds}
