@@ -11,6 +11,7 @@ import numpy as np
 
 from budgetsolve.builder.assemble import Model, budgets_of, build, costs_of, outline
 from budgetsolve.config.load import Config, config_from, load_config
+from budgetsolve.discretisation.resolution import LEAST_STEP
 from budgetsolve.errors import InputError
 from budgetsolve.model.cost_model import CostModel, Outlines, Program
 from budgetsolve.model.problem import Problem, SolverOptions
@@ -71,7 +72,14 @@ def validate(
 def model_of(config: Config) -> Model:
     """The problem as numbers, with its scheme chosen."""
     model = build(config)
-    return replace(model, problem=with_scheme(model.problem))
+    problem, warnings = with_scheme(model.problem), model.warnings
+    step, interpolates = problem.solver.step, problem.solver.scheme == "fitted" or by_paper(problem)
+    if interpolates and step is not None and step < LEAST_STEP:
+        warnings += (
+            f"solver.step is {step:g}, but the {problem.solver.scheme} scheme needs steps of at least "
+            f"{LEAST_STEP:g} cells, and takes those",
+        )
+    return replace(model, problem=problem, warnings=warnings)
 
 
 def sketch(config: Config) -> Problem:

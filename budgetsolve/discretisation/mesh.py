@@ -11,6 +11,7 @@ import numpy as np
 from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.discretisation.control_set import control_set_for
 from budgetsolve.discretisation.crossings import Crossings, find_crossings, first_cuts, interface_offset
+from budgetsolve.discretisation.masks import widened
 from budgetsolve.discretisation.resolution import step_in_cells
 from budgetsolve.discretisation.stencil import DEEP, INTERFACE, OPEN, RIM, WALL, Lattice
 from budgetsolve.model.grid import Grid
@@ -66,19 +67,6 @@ def cell_of(lattice: Lattice, points: np.ndarray) -> np.ndarray:
     nx, ny, _ = lattice.nodes
     index = np.minimum((points / lattice.spacing).astype(np.int64), np.maximum(lattice.nodes, 2) - 2)
     return index @ (1, nx, nx * ny)
-
-
-def widened(mask: np.ndarray, below: int, above: int, axes: list[int] | None = None) -> np.ndarray:
-    """A mask spread by some nodes towards lower and towards higher indices."""
-    mask = mask.copy()
-    for axis in range(mask.ndim) if axes is None else axes:
-        for spread, lines in ((below, mask.swapaxes(axis, 0)[::-1]), (above, mask.swapaxes(axis, 0))):
-            done = 0
-            while done < spread:  # each shift doubles the spread
-                shift = min(done + 1, spread - done)
-                lines[shift:] |= lines[:-shift]
-                done += shift
-    return mask
 
 
 def near(grid: Grid, points: np.ndarray, cells: float) -> np.ndarray:

@@ -6,7 +6,8 @@ That is in *plain* cells: no wall or interface touches them, and the rates curve
 import numpy as np
 
 from budgetsolve.compiled.jit import inline, kernel
-from budgetsolve.discretisation.mesh import cell_of, widened
+from budgetsolve.discretisation.masks import widened
+from budgetsolve.discretisation.mesh import cell_of
 from budgetsolve.discretisation.moves import Mover
 from budgetsolve.discretisation.stencil import OPEN, Lattice, Position, in_cell, multilinear
 

@@ -10,6 +10,9 @@ _DETAILED_LINES_A_CELL = 0.45
 # side. Under 3 cells a foot's second differences reach the vertex itself; beyond 10, the band of
 # tabled vertices along each wall grows too wide.
 _STEP_FACTOR, _SHORTEST_STEP, _LONGEST_STEP, _LONGEST_DETAILED_STEP = 0.35, 3.0, 10.0, 4.0
+# A shorter step gets no correction for curvature. The least budget then comes out too high, and
+# feasible queries are refused.
+LEAST_STEP = 2.0
 # Tabled azimuths. Fewer are used where each is dear, and on a grid too coarse to tell them apart.
 _AZIMUTHS, _FEWER_AZIMUTHS, _AZIMUTHS_IN_3D, _COARSE_GRID = 64, 32, 24, 40**2
 _MOST_AZIMUTHS = 240  # an action is stored as an int16, in 128ths
@@ -28,7 +31,7 @@ def _is_detailed(problem: Problem) -> bool:
 def step_in_cells(problem: Problem) -> float:
     """Every step interpolates once, so steps grow in cells, and shrink in length, as cells shrink."""
     if problem.solver.step is not None:
-        return float(problem.solver.step)
+        return max(float(problem.solver.step), LEAST_STEP)
     step = _STEP_FACTOR * problem.grid.size ** (0.5 / problem.grid.ndim)
     return min(
         max(step, _SHORTEST_STEP), _LONGEST_DETAILED_STEP if _is_detailed(problem) else _LONGEST_STEP

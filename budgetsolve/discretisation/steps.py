@@ -10,7 +10,8 @@ import numpy as np
 
 from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.discretisation.control_set import ControlSet
-from budgetsolve.discretisation.mesh import Mesh, build_mesh, near, widened
+from budgetsolve.discretisation.masks import widened, within
+from budgetsolve.discretisation.mesh import Mesh, build_mesh, near
 from budgetsolve.discretisation.moves import ALL_HOPS, ONE_SIDED_HOPS, TARGET_HOPS, Mover, Moves, joined
 from budgetsolve.discretisation.plain import plain_cells, price_plain_steps, varying_nodes
 from budgetsolve.discretisation.stencil import Lattice
@@ -162,7 +163,7 @@ def build_steps(problem: Problem, pool: ThreadPool) -> Steps:
 
     pool.split(sample, grid.size, 1 << 15)
     plain, step = plain_cells(mover, rates), mover.control_set.step
-    tabled = widened(~plain, int(step) + 1, int(step) + 2).ravel() & mesh.free
+    tabled = within(widened(~plain, 0, 1), step).ravel() & mesh.free
     nodes = np.flatnonzero(tabled)
     owners = np.concatenate([nodes, np.arange(grid.size, count)])
     rows = np.full(count, UNIFORM, np.int32)

@@ -55,7 +55,7 @@ class InterpolatingSolver:
             problem,
             grid=replace(problem.grid, nodes=(4,) * problem.grid.ndim),
             budgets=tuple(replace(budget, maximum=None, nodes=3) for budget in problem.budgets),
-            solver=replace(problem.solver, levels=3, step=1.5, headings=8),
+            solver=replace(problem.solver, levels=3, step=2, headings=8),
             corners=np.concatenate([problem.corners[:1], problem.target_points[:1]]),
         )
         tiny, static, layers = stages_in_memory(tiny, pool)

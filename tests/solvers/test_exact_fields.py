@@ -17,6 +17,8 @@ from benchmarks.exact import (
     two_exits_problem,
 )
 from benchmarks.marching_peer import weighted_field
+from budgetsolve.batch.preflight import model_of
+from budgetsolve.config.load import config_from
 
 SQUARE = {"x": [0, 1], "y": [0, 1]}
 RANDOM = np.random.default_rng(3).random((400, 3))
@@ -125,7 +127,7 @@ def test_a_node_on_the_domains_edge_finds_its_heading(solved, nodes):
     assert field.optima[0, 0] == pytest.approx(exit_distances(*field.nodes.T)[1], abs=1e-4)
 
 
-@pytest.mark.parametrize("solver", [{}, {"step": 1.5}], ids=str)
+@pytest.mark.parametrize("solver", [{}, {"step": 2}], ids=str)
 def test_short_steps_along_the_domains_edge_undershoot_nothing(solved, solver):
     """Two hills press the paths against x = 0. The reference is fast marching on a finer grid."""
     rate = "1 + 2.5 * exp(-((x - 0.16)**2 + (y - 0.56)**2) / 0.022)"
@@ -138,6 +140,17 @@ def test_short_steps_along_the_domains_edge_undershoot_nothing(solved, solver):
     )
     field, reference = solved(hills.problem(121, 9, **solver)), weighted_field(hills, 601, 0)
     assert np.abs(field.optima[0, 0] - reference[::5, ::5].ravel()).max() < 0.008
+
+
+@pytest.mark.parametrize("step", [0.5, 1.5])
+def test_too_short_a_step_is_lengthened_with_a_warning(solved, step):
+    """Steps of half a cell would leave the field 1% out, and refuse four queries in ten."""
+    keys, queries = CATENARY.problem(61, 61, step=step), CATENARY.queries(10, anywhere=True)
+    errors = queries.errors(solved(keys).values(queries.starts, queries.budgets))
+    assert errors.mean() < 5e-4
+    (warning,) = model_of(config_from(keys)).warnings
+    assert f"solver.step is {step}" in warning
+    assert not model_of(config_from(CATENARY.problem(61, 61, step=step, scheme="labels"))).warnings
 
 
 def test_a_ridge_of_the_least_budget_lets_no_value_rise(solved):

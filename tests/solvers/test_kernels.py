@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
+from scipy.ndimage import distance_transform_edt
 
-from benchmarks.exact import CATENARY
+from benchmarks.exact import CATENARY, DISC_CENTRE, DISC_RADIUS, TOLL_DISC
 from budgetsolve.compiled.jit import kernel
+from budgetsolve.discretisation.masks import within
 from budgetsolve.discretisation.moves import REACHES
 from budgetsolve.discretisation.ordering import AFTER, BAND, COMMITS, SHARES, START, STOP, order_by
 from budgetsolve.discretisation.stencil import DEEP, OPEN, Lattice, interpolate
@@ -53,7 +55,7 @@ def test_a_shifted_row_is_exact_for_a_parabola_in_the_level():
 
 def test_every_tabled_step_is_legal_and_priced_as_by_the_integrator(solved):
     """Most of them stay in plain cells, and are priced from the rates at the nodes."""
-    keys = CATENARY.problem(61, 5) | {"obstacles": [{"box": {"x": [0.303, 0.304], "y": [0.2, 0.7]}}]}
+    keys = CATENARY.problem(71, 5) | {"obstacles": [{"box": {"x": [0.303, 0.304], "y": [0.2, 0.7]}}]}
     keys["costs"]["price"] = {"per_length": "1 + y**2 + 3 * (hypot(x - 0.6, y - 0.4) < 0.17)"}
     field = solved(keys)
     table, grid = field.steps.table, field.grid
@@ -67,6 +69,23 @@ def test_every_tabled_step_is_legal_and_priced_as_by_the_integrator(solved):
     rates = table.mean_rates[table.rows[nodes[rows]], :, actions]
     assert len(rates) > 50_000
     np.testing.assert_allclose(rates * np.linalg.norm(ends - starts, axis=1)[:, None], costs, rtol=1e-3)
+
+
+@pytest.mark.parametrize("step", [2, 4.96, 7.5])
+def test_the_nodes_within_a_step_of_an_interface_have_tables_and_few_others(solved, step):
+    field = solved(TOLL_DISC.problem(61, 3, step=step))
+    cells_away = np.abs(np.hypot(*(field.nodes - DISC_CENTRE).T) - DISC_RADIUS) * 60
+    tabled = field.steps.table.rows[: field.grid.size] >= 0
+    assert tabled[cells_away <= step].all()
+    assert cells_away[tabled].max() < step + 1.5  # a cut cell's diagonal
+
+
+@pytest.mark.parametrize("shape", [(90,), (3, 70), (60, 50), (20, 25, 30)])
+@pytest.mark.parametrize("radius", [2, 4.96, 11.3, 15.99, 200])
+def test_a_mask_grows_by_a_euclidean_distance(shape, radius):
+    mask = np.zeros(shape, bool)
+    mask.flat[np.random.default_rng(4).integers(mask.size, size=2)] = True
+    assert (within(mask, radius) == (distance_transform_edt(~mask) <= radius)).all()
 
 
 @pytest.mark.parametrize("thinned", [False, True])

@@ -183,7 +183,7 @@ def test_no_index_is_out_of_bounds(solved):
     """Without the compiler numpy checks every index, and the answers must be the same."""
     small = {"grid": {"nodes": [6, 5]}, "obstacles": [{"box": {"x": [0.45, 0.55], "y": [0.6, 1]}}]}
     problems = [
-        problem(budgets, step=1.5, headings=8, levels=5, scheme=scheme) | small
+        problem(budgets, step=2, headings=8, levels=5, scheme=scheme) | small
         for budgets, scheme in [(["fuel", "wear"], "fitted"), (["fuel"], "algorithm3")]
     ]
     for keys in problems:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budgetsolve.discretisation.mesh import widened
+from budgetsolve.discretisation.masks import widened
 from budgetsolve.model.problem import Route
 from budgetsolve.schemes.labels.lattice import Lattice, lattice_for
 from budgetsolve.schemes.labels.network import Network

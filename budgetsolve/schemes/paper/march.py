@@ -6,7 +6,8 @@ import numpy as np
 from scipy.ndimage import distance_transform_cdt
 
 from budgetsolve.compiled.pool import ThreadPool
-from budgetsolve.discretisation.mesh import Mesh, lattice_for, widened
+from budgetsolve.discretisation.masks import widened
+from budgetsolve.discretisation.mesh import Mesh, lattice_for
 from budgetsolve.discretisation.stencil import WALL
 from budgetsolve.model.integrate import scratch_for
 from budgetsolve.model.problem import Problem
