@@ -14,7 +14,8 @@ from budgetsolve.builder.context import BuildContext
 from budgetsolve.builder.evaluator import Trials, lattice_points, trial_moves
 from budgetsolve.builder.plane.rings import area_of, mitred, polygons_of
 from budgetsolve.builder.program.graph import DIRECTED, TIMED, Value
-from budgetsolve.builder.shapes import ball_of, box_of, drawing_of, in_box
+from budgetsolve.builder.shapes import Drawing, ball_of, box_of, drawing_of, in_box
+from budgetsolve.builder.waypoints import Place, places_of
 from budgetsolve.config.document import Key
 from budgetsolve.config.spec import Site
 from budgetsolve.model.cost_model import SOLID
@@ -70,33 +71,33 @@ class Targets:
         self.insides: list[Value] = []
         self.exits: list[list[Value]] = []  # of each region; infinite off it
         self.scenery: list[dict[str, Any]] = []
-        of_points: list[Key] = []
-        of_regions: list[Key] = []
-        for key, site in context.spec.sites:
-            self._role, drawn = _ROLES[key[0]], len(self.scenery)
-            self._add((*key, site.kind), site)
-            of_points += [key] * (len(self.points) - len(of_points))
-            of_regions += [key] * (len(self.exits) - len(of_regions))
-            for entry in self.scenery[drawn:] if key[0] in ("via", "budgets") else ():
-                entry.update(stop=self._role, number=key[-1])
-        keys = of_points + of_regions
-        self.mission = self._mission(keys) if context.spec.stops else None
+        of_points: list[Place] = []
+        of_regions: list[Place] = []
+        for place in places_of(context):
+            role, drawn = _ROLES[place.key[0]], len(self.scenery)
+            self._role = f"{role} ({place.mark})" if place.mark else role
+            self._add((*place.key, place.site.kind), place.site, place.drawing)
+            of_points += [place] * (len(self.points) - len(of_points))
+            of_regions += [place] * (len(self.exits) - len(of_regions))
+            for entry in self.scenery[drawn:] if place.key[0] in ("via", "budgets") else ():
+                entry.update(stop=role, number=place.number)
+        self.places, ends = of_points + of_regions, context.spec.ends
+        self.mission = self._mission() if context.spec.stops else None
         # A target's place in the file's list; 0 for a stop.
-        self.numbers = np.array([key[-1] * (key in context.spec.ends) for key in keys], np.int64)
+        self.numbers = np.array([place.number * (place.key in ends) for place in self.places], np.int64)
 
-    def _mission(self, keys: list[Key]) -> Mission:
-        spec = self._context.spec
-        numbers, kinds = (
-            np.array([key[-1] for key in keys], np.int64),
-            np.array([key[0] for key in keys]),
-        )
+    def _mission(self) -> Mission:
+        spec, keys = self._context.spec, [place.key for place in self.places]
+        numbers = np.array([place.number for place in self.places], np.int64)
+        kinds = np.array([key[0] for key in keys])
+        waypoints = 1 + numbers[kinds == "via"].max(initial=-1)
         # From origins the search runs backwards, and meets the waypoints in that order.
-        ranks = len(spec.via) - 1 - numbers if spec.origins else numbers
-        legs = np.select([kinds == "via", kinds == "budgets"], [ranks, -1], len(spec.via))
+        ranks = waypoints - 1 - numbers if spec.origins else numbers
+        legs = np.select([kinds == "via", kinds == "budgets"], [ranks, -1], waypoints)
         fills = [list(spec.budgets).index(str(key[1])) if key[0] == "budgets" else -1 for key in keys]
         return Mission(legs, np.array(fills, np.int64), numbers)
 
-    def _add(self, key: Key, target: Site) -> None:
+    def _add(self, key: Key, target: Site, drawing: Drawing | None) -> None:
         context = self._context
         tolls = [
             context.scope.of_position((*key[:-1], target.toll_key, name))
@@ -109,7 +110,7 @@ class Targets:
         elif (region := self._tested_region(key, target)) is not None:
             self._add_region(key, region, tolls)
         else:
-            shape, points = drawing_of(context, key, target)
+            shape, points = drawing or drawing_of(context, key, target)
             if len(points):
                 self._add_points(key, points, tolls)
             if not shape.is_empty or not len(points):

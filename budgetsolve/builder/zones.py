@@ -29,7 +29,7 @@ _WALL = 1e-5  # half the thickness that a line is given as an obstacle, as a fra
 _OVERLAP, _INTO_GAPS = 0.25, 2
 
 
-def _read(context: "BuildContext", key: Key, given: FileField | Shape, name: str) -> Features:
+def local_features(context: "BuildContext", key: Key, given: FileField | Shape, name: str) -> Features:
     """In local coordinates, with lines and points as wide as `width` says."""
     path = named_file(context.config, key, name)
     with blamed_on(context.config, key):
@@ -71,8 +71,11 @@ def _numbers(column: list[Any]) -> np.ndarray | None:
 
 
 def shapes_of(context: "BuildContext", key: Key, given: Shape) -> tuple[Geometry, np.ndarray]:
-    """A layer's polygons, with its lines as thin walls; and its points."""
-    shapes = _read(context, key, given, given.file or given.geojson or "").shapes
+    return drawn(context, local_features(context, key, given, given.file or given.geojson or "").shapes)
+
+
+def drawn(context: "BuildContext", shapes: np.ndarray) -> tuple[Geometry, np.ndarray]:
+    """The polygons, with the lines as thin walls; and the points."""
     dimensions = shapely.get_dimensions(shapes)
     walls = mitred(shapes[dimensions == 1], _WALL * max(context.grid.extent))
     region = shapely.union_all([shapely.Polygon(), *shapes[dimensions == 2], *walls])
@@ -81,7 +84,7 @@ def shapes_of(context: "BuildContext", key: Key, given: Shape) -> tuple[Geometry
 
 def field_of(context: "BuildContext", key: Key, given: FileField) -> Value:
     """The attribute of the last shape that holds the position, or 1 in any shape if none is named."""
-    features = _read(context, (*key, "file"), given, given.files[0])
+    features = local_features(context, (*key, "file"), given, given.files[0])
     path = features.files[0]
     with blamed_on(context.config, (*key, "file")), reading(path):
         if (shapely.get_dimensions(features.shapes) < 2).any():

@@ -252,10 +252,24 @@ class Target(Site):
 
 
 class Stop(Site):
-    """Where a budget is refilled, or a place that every path passes."""
+    """Where a path stops on its way, as to refill a budget."""
 
     toll_key = "cost"
     cost: dict[Label, Expression] = Field({}, description="Paid at each stop here.")
+
+
+class Waypoint(Stop):
+    """A place that every path passes, or a file of them."""
+
+    each: bool | None = Field(
+        None, description="Pass a file's features in turn, not any one. Default: only for GPX."
+    )
+
+    @model_validator(mode="after")
+    def _has_a_file_for_each(self) -> Self:
+        if self.each is not None and self.file is None and self.geojson is None:
+            raise ValueError("`each` goes with a `file`")
+        return self
 
 
 class Observer(Section):
@@ -351,7 +365,7 @@ class Spec(Section):
     origins: Annotated[list[Target], Field(min_length=1)] | None = Field(
         None, description="In place of `targets`: costs from here to everywhere."
     )
-    via: list[Stop] = Field([], description="To be passed in this order, on the same budgets.")
+    via: list[Waypoint] = Field([], description="To be passed in this order, on the same budgets.")
     solver: Solver = Solver.model_construct()
     trajectories: list[Trajectory] = []
     output: Output = Output.model_construct()

@@ -15,18 +15,20 @@ from budgetsolve.errors import InputError
 @dataclass(frozen=True)
 class Features:
     shapes: np.ndarray
+    numbers: np.ndarray  # of the feature that each shape is part of, from 1 in the file's order
     attributes: Mapping[str, Sequence[Any]]  # a value for each shape
     crs: str | None
     files: tuple[Path, ...]
     assumed: bool = False  # whether `crs` is only the format's default
     warnings: tuple[str, ...] = ()
+    far: tuple[int, ...] = ()  # the features that are left out for being far from the domain
 
     def taken(self, shapes: np.ndarray, owners: np.ndarray) -> "Features":
         """Other shapes, each with the attributes of one of these."""
         columns = {
             name: np.fromiter(it, object, len(it))[owners] for name, it in self.attributes.items()
         }
-        return replace(self, shapes=shapes, attributes=columns)
+        return replace(self, shapes=shapes, numbers=self.numbers[owners], attributes=columns)
 
     def in_parts(self) -> "Features":
         """As single points, lines and polygons, none of them empty."""

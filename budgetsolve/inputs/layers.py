@@ -11,7 +11,7 @@ from budgetsolve.inputs.crs import canonical, in_degrees, same, try_convert
 from budgetsolve.inputs.features import Features
 from budgetsolve.inputs.formats import ogr
 from budgetsolve.inputs.formats.geojson import read_geojson
-from budgetsolve.inputs.raster import Area
+from budgetsolve.inputs.raster import LONLAT, Area
 from budgetsolve.inputs.reproject import reprojected
 from budgetsolve.inputs.source import reading
 
@@ -26,9 +26,29 @@ def is_vector_file(path: Path) -> bool:
 
 def system_of(path: Path, layer: str | None) -> str | None:
     """The coordinate system that a file declares."""
+    if path.suffix.lower() == ".gpx":
+        return canonical(LONLAT)
     with reading(path):
         features = _open(path, layer, most=1)
         return None if features.assumed or features.crs is None else canonical(features.crs)
+
+
+def layer_of_marks(path: Path, layer: str | None) -> tuple[str | None, list[str]]:
+    """The layer of a GPX file whose features are to be passed in turn, and any doubts about it."""
+    if layer not in (None, "routes", "route_points"):
+        return layer, []
+    with reading(path):
+        marks, route = (ogr.read_ogr(path, name) for name in ("waypoints", "route_points"))
+    if not len(route.shapes):
+        return layer or ("waypoints" if len(marks.shapes) else None), []
+    doubts = []
+    if (count := len(set(route.column("route_fid")))) > 1:
+        doubts.append(f"its {count} routes are followed one after another")
+    if layer is None and not set(marks.shapes) <= set(route.shapes):
+        doubts.append(
+            "its route is followed, and not its other marks; say `layer: routes` or `waypoints`"
+        )
+    return "route_points", doubts
 
 
 def read_layer(
@@ -84,7 +104,8 @@ def _in_area(features: Features, area: Area) -> Features:
     dimensions = shapely.get_dimensions(shapes)
     if not same(crs, area.crs):
         shapes[dimensions == 2] = _with_common_corners(shapes[dimensions == 2])
-    shapes[dimensions > 0] = reprojected(shapes[dimensions > 0], crs, area)
+    if dimensions.any():
+        shapes[dimensions > 0] = reprojected(shapes[dimensions > 0], crs, area)
     points = try_convert(shapely.get_coordinates(shapes[dimensions == 0]), crs, area.crs, area.centre[0])
     shapes[dimensions == 0] = np.where(
         np.isnan(points[:, 0]), None, shapely.points(np.nan_to_num(points))
@@ -95,7 +116,8 @@ def _in_area(features: Features, area: Area) -> Features:
     # Cutting a polygon may leave a line or a point of it, which is no road or target.
     whole = np.flatnonzero(shapely.get_dimensions(parts.shapes) == parts.attributes[""])
     columns = {name: values for name, values in parts.attributes.items() if name}
-    return replace(parts, attributes=columns, crs=area.crs).taken(parts.shapes[whole], whole)
+    far = tuple(np.setdiff1d(features.numbers, parts.numbers[whole]).tolist())
+    return replace(parts, attributes=columns, crs=area.crs, far=far).taken(parts.shapes[whole], whole)
 
 
 def _with_common_corners(polygons: np.ndarray) -> np.ndarray:

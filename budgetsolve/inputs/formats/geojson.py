@@ -24,12 +24,15 @@ def read_geojson(path: Path) -> Features:
         document = json.loads(read_text(path, LARGEST_TEXT))
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: this is not JSON: {error.msg}") from error
-    found = list(_geometries(document, {}))
+    members = document.get("features", [document]) if isinstance(document, dict) else [document]
+    numbered = [(n, it) for n, member in enumerate(members, 1) for it in _geometries(member, {})]
+    found = [it for _, it in numbered]
     names = dict.fromkeys(name for _, properties in found for name in properties)
     # WGS 84, unless the `crs` member of the 2008 specification, which GDAL still writes, differs.
     declared = ((document.get("crs") or {}).get("properties") or {}).get("name")
     return Features(
         np.array([geometry for geometry, _ in found], object),
+        np.array([number for number, _ in numbered], int),
         {name: [properties.get(name) for _, properties in found] for name in names},
         declared or LONLAT,
         (path,),

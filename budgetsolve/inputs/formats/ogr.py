@@ -12,6 +12,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 
 from budgetsolve.config.text import suggestion
@@ -69,6 +70,7 @@ def read_ogr(path: Path, layer: str | None, most: int | None = None) -> Features
         crs = None  # how a GeoPackage says that it has none
     return Features(
         shapely.from_wkb(shapes, on_invalid="fix"),
+        1 + np.arange(len(shapes)),
         dict(zip(facts["fields"], columns, strict=True)),
         crs,
         files,
