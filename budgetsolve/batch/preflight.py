@@ -112,10 +112,11 @@ def estimate(config: Config, problem: Problem, output: Path) -> Needs:
     # The paper's schemes march w itself, so it is among what they store.
     expanded = bool(counts) and config.spec.output.dense and not by_paper(problem)
     dense = 4 * nodes * math.prod(counts) * expanded
+    rasters = problem.cost_model.program.samples.nbytes + problem.cost_model.program.forecasts.nbytes
     workspace = Workspace(output)
     return Needs(
         memory=_PROGRAM_BYTES + working_bytes(problem),
-        disk=int(_OVERHEAD * (2 * stored_bytes(problem) + fields + level + dense)),
+        disk=int(_OVERHEAD * (2 * stored_bytes(problem) + fields + level + dense + rasters)),
         memory_available=available_memory(),
         disk_available=available_disk(workspace.folder) + workspace.size(),
     )

@@ -49,15 +49,17 @@ class BuildContext:
         self.evaluator = Evaluator(self.graph, self.regions)
         self.files: list[Path] = []
         self.warnings = self.scope.warnings = list(self.metric.warnings)
-        self.rasters: dict[Key, Raster] = {}
+        self.rasters: dict[Key, Raster] = {}  # those that do not change with time
         self.gaps: list[Geometry] = []  # the ground of a plane for which some field has no data
         self._load_fields()
+        self.graph.gather_forecasts()
         self.scope.tables = {name: Table(self, name, table) for name, table in self.spec.tables.items()}
 
     def _load_fields(self) -> None:
         rasters = Rasters(self.config, self.area, self.span)
-        self.rasters = rasters.loaded
-        for key, raster in self.rasters.items():
+        for key, raster in rasters.loaded.items():
+            if raster.values.ndim <= self.grid.ndim:
+                self.rasters[key] = raster
             local = raster_of(raster, self.grid)
             self.scope.values[key] = value = self.graph.read(
                 local, Op.NEAREST if raster.nearest else Op.LINEAR

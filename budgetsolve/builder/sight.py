@@ -98,9 +98,9 @@ class Sight:
         context = self._context
         terrain = context.rasters.get(("fields", observer.terrain or ""))
         if terrain is None:
-            raise context.config.error((*key[:2], "terrain"), "a terrain must be a raster")
-        if terrain.values.ndim > context.grid.ndim:
-            raise context.config.error(key, "an observer's `terrain` cannot change with time")
+            raise context.config.error(
+                (*key[:2], "terrain"), "a terrain must be a raster that does not change with time"
+            )
         height = _EYE_HEIGHT if observer.height is None else observer.height
         with blamed_on(context.config, key):
             margin = viewshed(

@@ -74,6 +74,8 @@ class Program(NamedTuple):
     # float64 (lattices, 6): an offset and lines per unit of distance, each for x, y, z. A raster's
     # formula changes where (position - offset) * lines is whole. Rasters may share a lattice.
     lattices: np.ndarray
+    # float32: as `samples`, for the rasters whose start is negative, and counts from this array's end.
+    forecasts: np.ndarray = np.empty(0, np.float32)
 
 
 class Outlines(NamedTuple):

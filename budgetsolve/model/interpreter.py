@@ -19,7 +19,7 @@ def _bracket(frames: np.ndarray, raster: int, axis: int, position: float) -> tup
 
 
 @inner
-def read_raster(
+def _read_among(
     frames: np.ndarray, samples: np.ndarray, registers: np.ndarray, op: int, raster: int, axis: int
 ) -> float:
     i, fx, among_x = _bracket(frames, raster, int64(0), registers[POSITION])
@@ -51,6 +51,13 @@ def read_raster(
             value += weight * (gy * near + fy * far)
         at += up
     return value
+
+
+@inline
+def read_raster(program: Program, registers: np.ndarray, op: int, raster: int, axis: int) -> float:
+    if program.frames[raster, 9] < 0:
+        return _read_among(program.frames, program.forecasts, registers, op, raster, axis)
+    return _read_among(program.frames, program.samples, registers, op, raster, axis)
 
 
 @inner
@@ -117,9 +124,7 @@ def execute(program: Program, registers: np.ndarray, stop: int) -> None:
         # Unsigned indices spare numba's test for negative ones.
         target = np.uint32(code[line, 1])
         if op >= Op.LINEAR:
-            registers[target] = read_raster(
-                program.frames, program.samples, registers, op, code[line, 2], code[line, 3]
-            )
+            registers[target] = read_raster(program, registers, op, code[line, 2], code[line, 3])
             continue
         a = registers[np.uint32(code[line, 2])]
         b = registers[np.uint32(code[line, 3])]

@@ -81,7 +81,7 @@ def execute_lanes(program: Program, registers: np.ndarray, single: np.ndarray, l
                 for axis in range(3):
                     single[POSITION + axis] = registers[POSITION + axis, k]
                 raster, along = code[line, 2], code[line, 3]
-                out[k] = read_raster(program.frames, program.samples, single, op, raster, along)
+                out[k] = read_raster(program, single, op, raster, along)
             continue
         a, b, c = registers[code[line, 2]], registers[code[line, 3]], registers[code[line, 4]]
         if op == Op.ADD:

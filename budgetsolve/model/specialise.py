@@ -69,7 +69,8 @@ def _raster_range(program: Program, box: np.ndarray, raster: int) -> Interval:
         for j in range(south, north):
             row = int(frames[raster, 9] + frames[raster, 6] * (j + frames[raster, 7] * k))
             for i in range(row + west, row + east):
-                low, high = min(low, program.samples[i]), max(high, program.samples[i])
+                sample = program.forecasts[i] if i < 0 else program.samples[i]
+                low, high = min(low, sample), max(high, sample)
     return low, high
 
 
@@ -196,4 +197,5 @@ def specialised(program: Program, work: Workspace, registers: np.ndarray) -> Pro
         program.frames,
         program.samples,
         program.lattices,
+        program.forecasts,
     )

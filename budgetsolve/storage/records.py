@@ -86,6 +86,7 @@ RECORDS: dict[str, tuple[type, dict[str, str]]] = {
         "frames": "frames",
         "samples": "samples",
         "lattices": "lattices",
+        "forecasts": "forecasts",
     }),
     "outlines": (Outlines, {
         "edges": "edges",

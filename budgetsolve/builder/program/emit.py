@@ -92,6 +92,7 @@ def emit(
         frames=frames,
         samples=samples,
         lattices=_lattices(graph, moving),
+        forecasts=graph.forecasts,
     )
 
 
@@ -105,9 +106,11 @@ def _frame(raster: LocalRaster) -> np.ndarray:
 
 
 def _pack(rasters: list[LocalRaster]) -> tuple[np.ndarray, np.ndarray]:
-    starts = np.cumsum([0, *(raster.values.size for raster in rasters)])
-    frames = [[*_frame(raster).ravel(), start] for raster, start in zip(rasters, starts, strict=False)]
-    samples = np.concatenate([np.zeros(0), *(raster.values.ravel() for raster in rasters)])
+    frames, parts = [], [np.zeros(0)]
+    for raster in rasters:
+        frames.append([*_frame(raster).ravel(), raster.start or sum(map(len, parts))])
+        parts += [] if raster.start else [raster.values.ravel()]
+    samples = np.concatenate(parts)
     return np.array(frames, float).reshape(-1, 10), samples
 
 

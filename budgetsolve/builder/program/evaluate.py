@@ -44,6 +44,7 @@ def _read_raster(
         else:
             taps.append([(below * stride, 1 - fraction), ((below + 1) * stride, fraction)])
         stride *= count
-    samples = program.samples[int(program.frames[raster, 9]) :]
+    start = int(program.frames[raster, 9])
+    samples = (program.forecasts if start < 0 else program.samples)[start:]
     corners = itertools.product(*taps)
     return np.asarray(sum(samples[i + j + k] * (a * b * c) for (i, a), (j, b), (k, c) in corners))

@@ -45,6 +45,7 @@ class LocalRaster(NamedTuple):
     values: np.ndarray
     origin: tuple[float, ...]
     spacing: tuple[float, ...]
+    start: int | None = None  # counted from the end of `Graph.forecasts`, if the values lie there
 
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True)
@@ -135,6 +136,7 @@ class Graph:
         """With a span, the local time is one more control."""
         self._known: dict[tuple, Value] = {}
         self.rasters: list[LocalRaster] = []
+        self.forecasts = np.empty(0, np.float32)
         self.first_flag = CONTROLS + len(controls) + (span is not None)
         axes = range(len(extent))
         self.position = [self._input(POSITION + i, PLACED | SLOPED, (0, extent[i])) for i in axes]
@@ -165,6 +167,18 @@ class Graph:
         traits = PLACED | SLOPED if op == Op.LINEAR else PLACED
         traits |= TIMED * (raster.values.ndim > len(self.position))  # a forecast has its steps along z
         return self._node(op, (), (len(self.rasters) - 1, 0), traits, bounds, truth)
+
+    def gather_forecasts(self) -> None:
+        """Move the rasters that change with time into one array, which all programs then share."""
+        timed = [i for i, raster in enumerate(self.rasters) if raster.values.ndim > len(self.position)]
+        self.forecasts = np.empty(sum(self.rasters[i].values.size for i in timed), np.float32)
+        start = -len(self.forecasts)
+        for index in timed:
+            own = self.rasters[index].values
+            shared = self.forecasts[start:][: own.size].reshape(own.shape)
+            shared[...] = own
+            self.rasters[index] = self.rasters[index]._replace(values=shared, start=start)
+            start += own.size
 
     def gradient(self, linear: Value, axis: int) -> Value:
         (low, high), raster = linear.bounds, linear.detail[0]

@@ -43,7 +43,7 @@ def _slice_bytes(problem: Problem) -> int:
 
 def stored_bytes(problem: Problem) -> int:
     assert problem.clock is not None
-    return (problem.clock.steps + 1) * _slice_bytes(problem) + problem.cost_model.program.samples.nbytes
+    return (problem.clock.steps + 1) * _slice_bytes(problem)
 
 
 def working_bytes(problem: Problem) -> int:
