@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from budgetsolve.errors import InputError
 from budgetsolve.export.geojson import feature_collection
+from budgetsolve.inputs.crs import EARTH_RADIUS, is_on_a_planet, name_of, radius_of
 from budgetsolve.model.grid import Grid
 from budgetsolve.paths.path import Path
 
@@ -24,10 +25,14 @@ class Route(NamedTuple):
 
 def require_earth(grid: Grid, crs: str | None) -> None:
     if grid.ndim == 1 or not (grid.spherical or crs):
-        raise InputError(
-            "GPX holds longitudes and latitudes, and this problem is not placed on the Earth. "
-            "Give it a `crs`, or use another format"
-        )
+        cause = "this problem is not placed on the Earth. Give it a `crs`, or use"
+    elif crs and not is_on_a_planet(crs):
+        cause = f"the coordinate system {name_of(crs)} is local, and not placed on the Earth. Use"
+    elif radius_of(crs) != EARTH_RADIUS:
+        cause = "this problem is on another planet than the Earth. Use"
+    else:
+        return
+    raise InputError(f"GPX holds longitudes and latitudes, and {cause} another format")
 
 
 def gpx_document(routes: Sequence[Route], grid: Grid, crs: str | None) -> str:

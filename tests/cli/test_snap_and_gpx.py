@@ -127,3 +127,15 @@ def test_a_projected_route_is_in_degrees(typed, solve_problem, tmp_path):
 
 def test_gpx_needs_a_place_on_the_earth(typed, cluttered):
     assert "not placed on the Earth" in typed("pareto", cluttered, "--format=gpx", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("crs", "cause"),
+    [
+        ('LOCAL_CS["yard",UNIT["metre",1]]', "'yard' is local"),
+        ("+proj=eqc +R=3396190", "another planet"),
+    ],
+)
+def test_gpx_is_refused_in_a_system_that_is_not_on_the_earth(typed, solve_problem, crs, cause):
+    result = solve_problem(crs=crs)
+    assert cause in typed("trajectory", result, "--from=0.3,0.5", "--format=gpx", status=2).err
