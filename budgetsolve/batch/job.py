@@ -152,11 +152,14 @@ class _Job:
             write_result(self.workspace.draft, self.config, self.model, read_solved(old), old.maps, run)
 
     def _stored_problem(self) -> dict[str, Any] | None:
-        """The problem of the existing result, if its field is the one that this run would solve."""
+        """The problem of the existing result, if it is sound and has the field that this run wants."""
         try:
             with ResultFile(self.path) as file, file.reading():
+                if file.root.attrs["key"] != self.key:
+                    return None
+                file.check_all()
                 read_solved(file)
-                return file.document("problem") if file.root.attrs["key"] == self.key else None
+                return file.document("problem")
         except InputError:
             return None
 

@@ -20,8 +20,10 @@ from budgetsolve.storage.layout import ResultFile
 from budgetsolve.storage.manifest import Workspace
 from budgetsolve.storage.packing import read_solved
 from budgetsolve.storage.trajectories import Trajectory, read_trajectories
+from budgetsolve.storage.vouching import vouched
 
 
+@vouched
 class Result(Queries):
     """A solved problem. It reads from its file only what each query needs."""
 
@@ -32,14 +34,18 @@ class Result(Queries):
             self.seconds: dict[str, float] = file.document("timings")
             self.scenery: dict[str, Any] = file.document("contents", "scenery")
             key = file.root.attrs["key"]
+            if file.has_lost_its_seal:
+                progress.warn(
+                    f"another tool has rewritten {file.path}, so damage to it would not be seen"
+                )
         if (newer := Workspace(file.path).read()) and newer.key != key:
             progress.warn(
                 f"{file.path} holds an earlier problem: the run to replace it has not finished"
             )
+        self._file = file
         super().__init__(solution_of(solved.problem, solved.static, solved.layers), pool, progress)
         self.path = file.path
         self.reused = False  # whether `solve` found it up to date
-        self._file = file
         self._fields_now: dict[str, np.ndarray] = {}
 
     def __enter__(self) -> "Result":

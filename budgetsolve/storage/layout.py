@@ -1,6 +1,7 @@
 """Finding, recognising and opening result files."""
 
 import json
+import mmap
 import os
 import weakref
 from collections.abc import Iterator
@@ -14,12 +15,16 @@ import numpy as np
 from budgetsolve.errors import InputError
 from budgetsolve.storage.disk import Maps
 from budgetsolve.storage.manifest import SUFFIX, Workspace
+from budgetsolve.storage.pages import page_faults, pages_read
+from budgetsolve.storage.seal import BLOCK, DamagedError, SealedFile
 
 PROGRAM = "budgetsolve"
 FORMAT_VERSION = 2
 
 # Arrays of this size or more lie aligned in the file, and are mapped instead of read.
 MAPPED_BYTES = 2**16
+# An array of floats of this size or more may be checked only where it is read.
+_LAZY_BYTES = 2**20
 
 _DAMAGE = (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError)
 
@@ -30,20 +35,26 @@ class ResultFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.maps = Maps()
+        self._unchecked: list[tuple[int, np.ndarray]] = []  # mapped arrays, by their offsets
+        self._faults = -1
+        try:
+            if path.exists() and not path.is_file():
+                raise InputError(f"{path} is not a file")
+            self._raw = SealedFile(path)
+        except FileNotFoundError:
+            raise InputError(_missing(path)) from None
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        weakref.finalize(self, self._raw.close)  # mapped arrays can be read, and checked, after `close`
         with ExitStack() as stack:
             try:
-                if path.exists() and not path.is_file():
-                    raise InputError(f"{path} is not a file")
-                self._raw = stack.enter_context(path.open("rb"))
-            except FileNotFoundError:
-                raise InputError(_missing(path)) from None
-            except OSError as error:
-                raise InputError(f"cannot read {path}: {error.strerror}") from None
-            try:
+                self._raw.find_seal()
                 self.root = stack.enter_context(h5py.File(self._raw, "r"))
                 ours = str(self.root.attrs.get("program")) == PROGRAM
             except _DAMAGE:
                 ours = False
+            if self._raw.failure:
+                raise self._raw.failure
             if not ours and path.suffix.lower() in (".yaml", ".yml"):
                 raise InputError(
                     f"{path} is not a budgetsolve result; `run` solves it into {path.stem}.h5"
@@ -72,34 +83,68 @@ class ResultFile:
                 )
             yield
         except _DAMAGE as error:
-            raise InputError(f"{self.path} is damaged ({error}). Run its problem again") from error
+            raise DamagedError(self.path, error) from error
+        finally:
+            if self._raw.failure:
+                raise self._raw.failure
+
+    @property
+    def has_lost_its_seal(self) -> bool:
+        """Whether another tool has written the file since, so that it cannot be checked."""
+        return not self._raw.sealed and "checksums" in self.root.attrs
+
+    def check_all(self) -> None:
+        self._raw.check_all()
+
+    def check_mapped(self) -> None:
+        """Check all that has been read so far of the arrays that were mapped `lazily`."""
+        if not self._unchecked or (faults := page_faults()) == self._faults:
+            return
+        for offset, array in self._unchecked:
+            if (pages := pages_read(array)) is None:
+                self._raw.check_range(offset, array.nbytes)
+            else:
+                ends = np.clip([pages, pages + mmap.PAGESIZE - 1], 0, array.nbytes - 1)
+                self._raw.check_blocks(np.unique((offset + ends) // BLOCK).tolist())
+        self._faults = faults
 
     def document(self, name: str, group: str = "/") -> Any:
         """An attribute that holds JSON."""
         return json.loads(self.root[group].attrs[name])
 
     def fields(self) -> list[str]:
-        return [
-            name
-            for name, item in self.root.items()
-            if isinstance(item, h5py.Dataset) and item.ndim and not item.is_scale
-        ]
+        with self.reading():
+            return [
+                name
+                for name, item in self.root.items()
+                if isinstance(item, h5py.Dataset) and item.ndim and not item.is_scale
+            ]
 
-    def array(self, name: str) -> np.ndarray:
+    def array(self, name: str, lazily: bool = False) -> np.ndarray:
+        """With `lazily`, call `check_mapped` before believing what comes of it.
+
+        Whole numbers are checked at once even so: as indices, wrong ones could crash a kernel.
+        """
         dataset = self.root[name]
         offset = dataset.id.get_offset() if dataset.nbytes >= MAPPED_BYTES else None
         # A tool such as h5repack may have compressed or moved it.
         if offset is None or offset % dataset.dtype.alignment:
             return dataset[...]
-        return self.maps.array(self._raw.fileno(), offset, dataset.dtype, dataset.shape)
+        array = self.maps.array(self._raw.fileno(), offset, dataset.dtype, dataset.shape)
+        if lazily and self._raw.sealed and array.dtype.kind == "f" and array.nbytes >= _LAZY_BYTES:
+            self._unchecked.append((offset, array))
+        else:
+            self._raw.check_range(offset, array.nbytes)
+        return array
 
 
 def is_result(path: Path) -> bool:
+    """A damaged one counts, if it is known for ours."""
     try:
         with ResultFile(path):
             return True
-    except InputError:
-        return False
+    except InputError as error:
+        return isinstance(error, DamagedError)
 
 
 def refuse_foreign(path: Path) -> None:

@@ -67,7 +67,7 @@ def _unpack(packed: Any, file: ResultFile) -> Any:
     if not isinstance(packed, dict):
         return packed
     if "array" in packed:
-        return file.array(packed["array"]).reshape(packed["shape"])
+        return file.array(packed["array"], lazily=True).reshape(packed["shape"])
     if "tuple" in packed:
         return tuple(_unpack(packed["tuple"], file))
     fields = {key: _unpack(item, file) for key, item in packed["fields"].items()}

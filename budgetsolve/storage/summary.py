@@ -32,6 +32,7 @@ def info(path: str | os.PathLike[str]) -> dict[str, Any]:
     if path.exists() or not under_way:
         with ResultFile(path) as file, file.reading():
             facts |= _describe(file)
+            file.check_mapped()
     return facts
 
 
