@@ -7,7 +7,7 @@ import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -29,13 +29,19 @@ _LAZY_BYTES = 2**20
 _DAMAGE = (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError)
 
 
+class _Mapped(NamedTuple):
+    name: str
+    offset: int
+    array: np.ndarray
+
+
 class ResultFile:
     """An open result. All that is read comes from one descriptor, even if the file is replaced."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.maps = Maps()
-        self._unchecked: list[tuple[int, np.ndarray]] = []  # mapped arrays, by their offsets
+        self._unchecked: list[_Mapped] = []
         self._faults = -1
         try:
             if path.exists() and not path.is_file():
@@ -53,8 +59,7 @@ class ResultFile:
                 ours = str(self.root.attrs.get("program")) == PROGRAM
             except _DAMAGE:
                 ours = False
-            if self._raw.failure:
-                raise self._raw.failure
+            self._raw.raise_damage()
             if not ours and path.suffix.lower() in (".yaml", ".yml"):
                 raise InputError(
                     f"{path} is not a budgetsolve result; `run` solves it into {path.stem}.h5"
@@ -85,8 +90,7 @@ class ResultFile:
         except _DAMAGE as error:
             raise DamagedError(self.path, error) from error
         finally:
-            if self._raw.failure:
-                raise self._raw.failure
+            self._raw.raise_damage()
 
     @property
     def has_lost_its_seal(self) -> bool:
@@ -96,11 +100,17 @@ class ResultFile:
     def check_all(self) -> None:
         self._raw.check_all()
 
+    def check_ground(self) -> None:
+        """Check the problem and the static stage whole. A search may not end if its costs are spoilt."""
+        for name, offset, array in self._unchecked:
+            if name.startswith(("/solver/problem/", "/solver/static/")):
+                self._raw.check_range(offset, array.nbytes)
+
     def check_mapped(self) -> None:
         """Check all that has been read so far of the arrays that were mapped `lazily`."""
         if not self._unchecked or (faults := page_faults()) == self._faults:
             return
-        for offset, array in self._unchecked:
+        for _, offset, array in self._unchecked:
             if (pages := pages_read(array)) is None:
                 self._raw.check_range(offset, array.nbytes)
             else:
@@ -132,7 +142,7 @@ class ResultFile:
             return dataset[...]
         array = self.maps.array(self._raw.fileno(), offset, dataset.dtype, dataset.shape)
         if lazily and self._raw.sealed and array.dtype.kind == "f" and array.nbytes >= _LAZY_BYTES:
-            self._unchecked.append((offset, array))
+            self._unchecked.append(_Mapped(dataset.name, offset, array))
         else:
             self._raw.check_range(offset, array.nbytes)
         return array

@@ -76,7 +76,7 @@ class SealedFile(io.FileIO):
         self._path = path
         self._covered, self._sums = 0, np.zeros(0, "<u4")
         self._sound: set[int] = set()
-        self.failure: DamagedError | None = None  # kept, since HDF5 may swallow it
+        self._damage = ""  # text, since a traceback would keep HDF5's objects until they crash at exit
 
     @property
     def sealed(self) -> bool:
@@ -120,7 +120,11 @@ class SealedFile(io.FileIO):
                 start = block * BLOCK
                 content = os.pread(self.fileno(), min(BLOCK, self._covered - start), start)
                 if zlib.crc32(content) != self._sums[block]:
-                    span = f"bytes {start:,} to {start + len(content):,} are not as they were written"
-                    self.failure = DamagedError(self._path, span)
-                    raise self.failure
+                    self._damage = f"bytes {start:,} to {start + len(content):,} have changed"
+                    self.raise_damage()
                 self._sound.add(block)
+
+    def raise_damage(self) -> None:
+        """Any that was found, which HDF5 may have swallowed."""
+        if self._damage:
+            raise DamagedError(self._path, self._damage)

@@ -8,6 +8,11 @@ from typing import Any, TypeVar
 
 Class = TypeVar("Class", bound=type)
 
+# These only look things up. Any other method is taken to search the ground for paths.
+_LOOKUPS = {
+    "value", "values", "slice", "field", "budgets_at", "named_budgets", "leaving", "at_time", "snap",
+    "default_start", "local_start", "to_local", "close",
+}  # fmt: skip
 _thread = threading.local()
 
 
@@ -26,6 +31,8 @@ def _checked(method: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(method)
     def checked(self: Any, *arguments: Any, **keywords: Any) -> Any:
         outer = getattr(_thread, "file", None)
+        if outer is not self._file and method.__name__ not in _LOOKUPS:
+            self._file.check_ground()
         _thread.file = self._file
         try:
             return method(self, *arguments, **keywords)

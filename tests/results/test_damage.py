@@ -76,6 +76,18 @@ def test_a_query_is_refused_before_it_answers(sound, spoil, monkeypatch, typed, 
     assert not printed.out and "is damaged" in printed.err
 
 
+def test_the_command_ends_cleanly_if_the_first_block_is_damaged(spoil, command):
+    assert "is damaged" in command("info", spoil(3000, b"spoilt"), status=2).stderr
+
+
+def test_no_search_starts_on_spoilt_ground(sound, spoil, monkeypatch):
+    offset, length = place_of(sound, "solver/static/optima")
+    result = budgetsolve.open_result(spoil(offset + length // 2, b"spoilt"))
+    monkeypatch.setattr(result, "_planner", lambda _: pytest.fail("it searched"))
+    with pytest.raises(InputError, match="is damaged"):
+        result.trajectory(START)
+
+
 def test_only_what_is_read_is_checked(tmp_path, spoil):
     if pages_read(np.ones(1)) is None:
         pytest.skip("this system does not tell which pages were read")
