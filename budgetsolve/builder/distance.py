@@ -7,7 +7,7 @@ import shapely
 from shapely import Geometry
 
 from budgetsolve.builder.context import BuildContext
-from budgetsolve.builder.plane.rings import inside_lattice, rings_of, spans
+from budgetsolve.builder.plane.rings import inside_lattice, merged, rings_of, spans
 from budgetsolve.builder.program.graph import LocalRaster, Value
 from budgetsolve.builder.shapes import Ball
 from budgetsolve.inputs.crs import radius_of, scales_at
@@ -70,7 +70,7 @@ def _to_polygons(
     from scipy.ndimage import distance_transform_edt
 
     extent, steps = np.array(context.grid.extent), np.array([axis[1] for axis in axes])
-    whole = shapely.union_all(polygons)
+    whole = merged(polygons)
     outline = shapely.intersection(whole.boundary, shapely.box(*-extent / 10, *extent * 1.1))
     lines = shapely.get_parts(outline)
     ends, line = shapely.get_coordinates(lines, return_index=True)

@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
-from budgetsolve.builder.plane.rings import polygons_of
-from budgetsolve.builder.plane.solid import with_clearance
+from budgetsolve.builder.plane.growth import in_pieces, rejoined, with_clearance, with_width
+from budgetsolve.builder.plane.rings import merged, polygons_of
 from budgetsolve.builder.program.graph import Graph, LocalRaster, Value
 from budgetsolve.errors import InputError
 from budgetsolve.inputs.crs import ground_scale, metres_per_unit, radius_of, scales_at
@@ -119,30 +119,33 @@ class Metric:
         """A polygon with a clearance on the ground. Each part takes the least scale along it."""
         if distance == 0 or shape.is_empty:
             return shape
+        parts = polygons_of(shape)
         if self.unit is not None:
-            return with_clearance(shape, distance / self.unit)
-        return shapely.union_all([self._part_grown(part, distance) for part in polygons_of(shape)])
+            return merged(with_clearance(parts, distance / self.unit))
+        ends = np.clip(shapely.bounds(parts).reshape(-1, 2), 0, self._grid.extent) + self._grid.origin
+        scales = _above_zero(scales_at(self._area, ends).reshape(-1, 2, 2).min(axis=1))
+        return merged(_scaled(with_clearance(_scaled(parts, scales), distance), 1 / scales))
 
     def widened(self, shapes: np.ndarray, distances: np.ndarray) -> np.ndarray:
         """All within a distance on the ground of each line or point."""
+        if not len(shapes):
+            return shapes
         if self.unit is not None:
-            return shapely.buffer(shapes, distances / self.unit)
-        pieces = shapely.segmentize(shapes, max(self._grid.extent) / _PIECES)
-        found = []
-        for shape, distance in zip(pieces, distances, strict=True):
-            points = shapely.get_coordinates(shape)
-            legs = np.stack([points[:-1], points[1:]], axis=1) if len(points) > 1 else points[[[0, 0]]]
-            places = np.clip(legs.mean(axis=1), 0, self._grid.extent) + self._grid.origin
-            scales = scales_at(self._area, places)
-            scales = np.maximum(scales, scales.max() / 1000)
-            strips = shapely.buffer(shapely.linestrings(legs * scales[:, None]), distance)
-            corners, owners = shapely.get_coordinates(strips, return_index=True)
-            found.append(shapely.union_all(shapely.set_coordinates(strips, corners / scales[owners])))
-        return np.array(found, object)
+            return with_width(shapes, distances / self.unit)
+        lines, owners = in_pieces(shapes, np.full(len(shapes), max(self._grid.extent) / _PIECES))
+        middles = shapely.bounds(lines).reshape(-1, 2, 2).mean(axis=1)
+        places = np.clip(middles, 0, self._grid.extent) + self._grid.origin
+        scales = _above_zero(scales_at(self._area, places))
+        strips = _scaled(with_width(_scaled(lines, scales), distances[owners]), 1 / scales)
+        return rejoined(strips, owners)
 
-    def _part_grown(self, part: Geometry, distance: float) -> Geometry:
-        ends = np.clip(np.reshape(part.bounds, (2, 2)), 0, self._grid.extent)
-        scale = np.min([self.scale_at(end) for end in ends], axis=0)
-        scale = np.maximum(scale, scale.max() / 1000)  # at a pole, a degree of longitude has no length
-        grown = with_clearance(shapely.transform(part, lambda points: points * scale), distance)
-        return shapely.transform(grown, lambda points: points / scale)
+
+def _above_zero(scales: np.ndarray) -> np.ndarray:
+    """At a pole, a degree of longitude has no length."""
+    return np.maximum(scales, scales.max(axis=1, keepdims=True, initial=0) / 1000)
+
+
+def _scaled(shapes: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """Each shape by its own row."""
+    points, owners = shapely.get_coordinates(shapes, return_index=True)
+    return shapely.set_coordinates(shapes.copy(), points * scales[owners])

@@ -13,7 +13,7 @@ from budgetsolve.builder.context import BuildContext
 from budgetsolve.builder.files import blamed_on
 from budgetsolve.builder.metric import raster_of
 from budgetsolve.builder.obstacles import Obstacles, outline_of
-from budgetsolve.builder.plane.rings import area_of, mitred, rings_of
+from budgetsolve.builder.plane.rings import area_of, merged, mitred, rings_of
 from budgetsolve.builder.plane.shadows import shadow_of
 from budgetsolve.builder.program.graph import FLAT_IN_PLACES, SLOPED, TIMED, LocalRaster, Value
 from budgetsolve.builder.shapes import Ball
@@ -122,7 +122,7 @@ class Sight:
         solid = self._obstacles.solid_of(self._walls).region
         if self._context.in_domain(eye):
             return solid
-        return area_of(solid.union(mitred(shapely.union_all(self._walls), -self._context.touch)))
+        return area_of(solid.union(mitred(merged(self._walls), -self._context.touch)))
 
     @cached_property
     def _balls(self) -> list[Ball]:

@@ -12,7 +12,7 @@ import shapely
 from shapely import Geometry
 
 from budgetsolve.builder.context import BuildContext
-from budgetsolve.builder.plane.rings import area_of, polygons_of
+from budgetsolve.builder.plane.rings import area_of, merged, polygons_of
 from budgetsolve.builder.plane.solid import thickened
 from budgetsolve.builder.program.cells import lattices_of, on_cells
 from budgetsolve.builder.program.graph import LocalRaster, Value, ancestry
@@ -135,7 +135,7 @@ class Walls:
         edges = shapely.union_all(shapely.boundary([shapely.box(0, 0, *context.grid.extent), *regions]))
         faces = polygons_of(shapely.polygonize(shapely.get_parts(edges)))
         within = shapely.get_coordinates(shapely.point_on_surface(faces))
-        return area_of(shapely.union_all(faces[context.evaluator.at([test], within)[0] != 0]))
+        return area_of(merged(faces[context.evaluator.at([test], within)[0] != 0]))
 
     def _rectangles(self, test: Value) -> Geometry | None:
         context = self._context

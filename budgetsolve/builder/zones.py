@@ -8,7 +8,7 @@ import shapely
 from shapely import Geometry
 
 from budgetsolve.builder.files import blamed_on, named_file
-from budgetsolve.builder.plane.rings import area_of, mitred
+from budgetsolve.builder.plane.rings import area_of, each_mitred, merged, mitred
 from budgetsolve.builder.program.graph import Value
 from budgetsolve.config.document import Key
 from budgetsolve.config.spec import FileField, Shape
@@ -34,7 +34,9 @@ def local_features(context: "BuildContext", key: Key, given: FileField | Shape, 
     path = named_file(context.config, key, name)
     with blamed_on(context.config, key):
         geojson = isinstance(given, Shape) and given.geojson is not None
-        features = read_layer(path, context.area, given.layer, given.crs, geojson)
+        features = read_layer(
+            path, context.area, given.layer, given.crs, geojson, isinstance(given, FileField)
+        )
         shapes = shapely.transform(features.shapes, lambda points: points - context.grid.origin)
         if given.width is not None:
             with reading(path):
@@ -77,8 +79,8 @@ def shapes_of(context: "BuildContext", key: Key, given: Shape) -> tuple[Geometry
 def drawn(context: "BuildContext", shapes: np.ndarray) -> tuple[Geometry, np.ndarray]:
     """The polygons, with the lines as thin walls; and the points."""
     dimensions = shapely.get_dimensions(shapes)
-    walls = mitred(shapes[dimensions == 1], _WALL * max(context.grid.extent))
-    region = shapely.union_all([shapely.Polygon(), *shapes[dimensions == 2], *walls])
+    walls = each_mitred(shapes[dimensions == 1], _WALL * max(context.grid.extent))
+    region = merged([*shapes[dimensions == 2], *walls])
     return region, shapely.get_coordinates(shapes[dimensions == 0])
 
 
@@ -92,6 +94,8 @@ def field_of(context: "BuildContext", key: Key, given: FileField) -> Value:
         values, words, fill = _values(features, given)
         domain = shapely.box(0, 0, *context.grid.extent)
         inside = shapely.intersects(features.shapes, domain)
+        if features.encoding_doubt and not "".join(words).isascii():
+            context.warnings.append(f"{path.name}: {features.encoding_doubt}")
         if lacking := np.count_nonzero(inside & np.isnan(values)):
             context.warnings.append(
                 f"{path.name}: {lacking:,} shape(s) have no `{given.attribute}`, and are left out"
@@ -106,15 +110,13 @@ def field_of(context: "BuildContext", key: Key, given: FileField) -> Value:
         )
     grown = {number: mitred(zone, _OVERLAP * context.touch) for number, zone in zones.items()}
     if fill is None:
-        gaps = area_of(domain.difference(shapely.union_all(list(grown.values()))))
+        gaps = area_of(domain.difference(merged(list(grown.values()))))
+        fill, *others = zones
         if not gaps.is_empty:
             context.gaps.append(gaps)
-            reach = {
-                n: mitred(zone, _INTO_GAPS * context.touch).intersection(gaps)
-                for n, zone in zones.items()
-            }
-            grown = {number: area_of(zone.union(reach[number])) for number, zone in grown.items()}
-        fill = next(iter(grown))
+            for number in others:
+                reach = mitred(zones[number], _INTO_GAPS * context.touch).intersection(gaps)
+                grown[number] = area_of(grown[number].union(reach))
     value = context.graph.constant(fill)
     for number, zone in grown.items():
         if number != fill:
@@ -157,7 +159,5 @@ def _zones(shapes: np.ndarray, values: np.ndarray, near: Geometry) -> dict[float
     for index in np.unique(lower):
         above = upper[slice(*np.searchsorted(lower, (index, index + 1)))]
         showing[index] = shapely.difference(shapes[index], shapely.union_all(shapes[above]))
-    zones = {
-        number: area_of(shapely.union_all(showing[values == number])) for number in distinct.tolist()
-    }
+    zones = {number: area_of(merged(showing[values == number])) for number in distinct.tolist()}
     return {number: zone for number, zone in zones.items() if not zone.is_empty}

@@ -17,6 +17,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _EXCERPT_WIDTH = 100
+WINDOWS_GUESS = "it is not in UTF-8, so its text is taken for Windows-1252; save it as UTF-8"
 
 
 def read_text(path: Path, max_bytes: int = FILE_BYTES) -> str:
@@ -26,6 +27,10 @@ def read_text(path: Path, max_bytes: int = FILE_BYTES) -> str:
             raw = file.read(max_bytes + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    return text_of(raw, path, max_bytes)
+
+
+def text_of(raw: bytes, path: Path, max_bytes: int) -> str:
     if raw.startswith(b"\x89HDF"):
         raise InputError(f"{path} is an HDF5 file, such as a result, and not YAML")
     if len(raw) > max_bytes:
@@ -37,6 +42,15 @@ def read_text(path: Path, max_bytes: int = FILE_BYTES) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_unicode(raw: bytes) -> bool:
+    """Whether `text_of` has no need to guess the encoding."""
+    try:
+        raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return b"\0" in raw
+    return True
 
 
 def _decode(raw: bytes) -> str:

@@ -22,6 +22,8 @@ class Features:
     assumed: bool = False  # whether `crs` is only the format's default
     warnings: tuple[str, ...] = ()
     far: tuple[int, ...] = ()  # the features that are left out for being far from the domain
+    encoding_doubt: str = ""  # which matters only if words are read that are not ASCII
+    geodesic: bool = False  # whether an edge takes the short way round the globe
 
     def taken(self, shapes: np.ndarray, owners: np.ndarray) -> "Features":
         """Other shapes, each with the attributes of one of these."""
@@ -29,6 +31,9 @@ class Features:
             name: np.fromiter(it, object, len(it))[owners] for name, it in self.attributes.items()
         }
         return replace(self, shapes=shapes, numbers=self.numbers[owners], attributes=columns)
+
+    def warned(self, note: str) -> "Features":
+        return replace(self, warnings=(*self.warnings, f"{self.files[0].name}: {note}"))
 
     def in_parts(self) -> "Features":
         """As single points, lines and polygons, none of them empty."""

@@ -10,25 +10,32 @@ from budgetsolve.errors import InputError
 from budgetsolve.inputs.crs import canonical, in_degrees, same, try_convert
 from budgetsolve.inputs.features import Features
 from budgetsolve.inputs.formats import ogr
-from budgetsolve.inputs.formats.geojson import read_geojson
+from budgetsolve.inputs.formats.archives import ARCHIVES, Member, member_of
+from budgetsolve.inputs.formats.geojson import may_declare_a_system, read_geojson
+from budgetsolve.inputs.mending import the_short_way, valid
 from budgetsolve.inputs.raster import LONLAT, Area
 from budgetsolve.inputs.reproject import reprojected
 from budgetsolve.inputs.source import reading
 
 _GEOJSON = (".geojson", ".json")
+_PLAIN = (*ogr.SUFFIXES, *_GEOJSON)
+_FARTHEST = 1e30  # beyond which GEOS overflows; shapefiles write no value as -1e38 or less
 _ON_EDGE = 1e-9  # of a layer's width: a corner this near a neighbour's edge is meant to lie on it
 
 
 def is_vector_file(path: Path) -> bool:
     suffix = path.suffix.lower()
-    return ogr.holds_features(path) if suffix == ".gpkg" else suffix in (*_GEOJSON, *ogr.SUFFIXES)
+    return ogr.holds_features(path) if suffix == ".gpkg" else suffix in (*_PLAIN, *ARCHIVES)
 
 
 def system_of(path: Path, layer: str | None) -> str | None:
     """The coordinate system that a file declares."""
-    if path.suffix.lower() == ".gpx":
-        return canonical(LONLAT)
+    suffix = path.suffix.lower()
+    if suffix in (".gpx", ".kml", ".kmz"):
+        return LONLAT
     with reading(path):
+        if suffix in _GEOJSON and not may_declare_a_system(Member(path)):
+            return None
         features = _open(path, layer, most=1)
         return None if features.assumed or features.crs is None else canonical(features.crs)
 
@@ -38,7 +45,7 @@ def layer_of_marks(path: Path, layer: str | None) -> tuple[str | None, list[str]
     if layer not in (None, "routes", "route_points"):
         return layer, []
     with reading(path):
-        marks, route = (ogr.read_ogr(path, name) for name in ("waypoints", "route_points"))
+        marks, route = (ogr.read_ogr(Member(path), name) for name in ("waypoints", "route_points"))
     if not len(route.shapes):
         return layer or ("waypoints" if len(marks.shapes) else None), []
     doubts = []
@@ -52,46 +59,76 @@ def layer_of_marks(path: Path, layer: str | None) -> tuple[str | None, list[str]
 
 
 def read_layer(
-    path: Path, area: Area, layer: str | None = None, crs: str | None = None, geojson: bool = False
+    path: Path,
+    area: Area,
+    layer: str | None = None,
+    crs: str | None = None,
+    geojson: bool = False,
+    areas: bool = False,
 ) -> Features:
     """Valid points, lines and polygons in the area's coordinates. Those far from it may be left out.
 
-    If the area or the file has no coordinate system, they count as they are.
+    If the area or the file has no coordinate system, they count as they are. A polygon with no area
+    becomes a line, unless `areas` are what is wanted.
     """
     with reading(path):
         if len(area.bounds) != 2:
             raise InputError("a vector layer needs a 2-D domain")
-        features = (read_geojson(path) if geojson else _open(path, layer)).in_parts()
-        if not len(features.shapes):
-            raise InputError("it holds no shapes")
-        if not np.isfinite(shapely.get_coordinates(features.shapes)).all():
-            raise InputError("some of its coordinates are not finite")
-        shapes = shapely.make_valid(
-            shapely.force_2d(features.shapes), method="structure", keep_collapsed=False
-        )
-        features = replace(features, shapes=shapes).in_parts()
+        features = _mended(read_geojson(Member(path)) if geojson else _open(path, layer), areas)
         if crs is not None:
             features = replace(features, crs=crs, assumed=False)
         if area.crs is not None:
             return _in_area(features, area)
         if in_degrees(features.crs) and not features.assumed:
             note = "it is in degrees, but the domain is a plane: for metres, name its axes lon and lat"
-            return replace(features, warnings=(f"{path.name}: {note}",))
+            return features.warned(note)
         return features
 
 
 def _open(path: Path, layer: str | None, most: int | None = None) -> Features:
-    suffix = path.suffix.lower()
-    if suffix in ogr.SUFFIXES:
-        return ogr.read_ogr(path, layer, most)
-    if suffix not in _GEOJSON:
+    member, guess = Member(path), ""
+    if member.suffix in ARCHIVES:
+        member, layer, guess = member_of(path, layer, _PLAIN)
+    if member.suffix in ogr.SUFFIXES:
+        features = ogr.read_ogr(member, layer, most)
+    elif member.suffix not in _GEOJSON:
         raise InputError(
-            f"shapes are read from {', '.join((*ogr.SUFFIXES, *_GEOJSON))} files. "
+            f"shapes are read from {', '.join((*_PLAIN, *ARCHIVES))} files. "
             "For a raster, make it a field and use `where`"
         )
-    if layer not in (None, path.stem):
+    elif layer not in (None, path.stem):
         raise InputError("a GeoJSON file has one layer, so leave `layer` out")
-    return read_geojson(path)
+    else:
+        features = read_geojson(member, most)
+    return features.warned(guess) if guess else features
+
+
+def _mended(whole: Features, areas: bool) -> Features:
+    """In valid parts, with a warning of each kind of feature that is not as it was drawn."""
+    features = whole.in_parts()
+    if not len(features.shapes):
+        raise InputError("it holds no shapes")
+    if len(bare := np.setdiff1d(whole.numbers, features.numbers)):
+        features = features.warned(f"there is no shape in {_listed(bare)}")
+    points, owners = shapely.get_coordinates(features.shapes, return_index=True)
+    if len(wrong := features.numbers[owners[~(abs(points) < _FARTHEST).all(axis=1)]]):
+        raise InputError(f"some coordinates of {_listed(wrong)} are not finite, or far too large")
+    drawn = the_short_way(features.shapes) if features.geodesic else features.shapes
+    shapes = valid(drawn)
+    flat = (shapely.get_dimensions(drawn) == 2) & (shapely.get_dimensions(shapes) < 2)
+    if flat.any():
+        fate = "left out" if areas else "taken for a line or a point"
+        features = features.warned(
+            f"a polygon of {_listed(features.numbers[flat])} has no area, and is {fate}"
+        )
+        shapes[flat & areas] = None
+    return replace(features, shapes=shapes).in_parts()
+
+
+def _listed(numbers: np.ndarray) -> str:
+    first, *rest = np.unique(numbers).tolist()
+    more = f" and {len(rest) - 4:,} more" * (len(rest) > 4)
+    return f"feature{'s' * bool(rest)} {', '.join(map(str, [first, *rest[:4]]))}{more}"
 
 
 def _in_area(features: Features, area: Area) -> Features:

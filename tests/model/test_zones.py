@@ -209,3 +209,12 @@ def test_a_degree_on_mars_is_shorter(model_of, price):
     keys = {"domain": {"lon": [0, 10], "lat": [0, 10]}}
     on_mars = price(model_of(crs="+proj=longlat +R=3396190", **keys), [0, 0], [0, 1])
     assert on_mars / price(model_of(**keys), [0, 0], [0, 1]) == pytest.approx(3396190 / EARTH_RADIUS)
+
+
+def test_a_guessed_encoding_is_said_only_where_its_words_are_used(layer, model_of, tmp_path):
+    name = layer("a.shp", [on_map(shapely.box(100, 100, 300, 300))], use=["Forêt"])
+    (tmp_path / "a.cpg").unlink()
+    assert not model_of(folder=tmp_path, obstacles=[{"file": name}], **MAP).warnings
+    keys = {"fields": {"use": {"file": name, "attribute": "use"}}, "tables": {"harm": {"Forêt": 6}}}
+    keys |= {"costs": {"cost": {"per_length": "harm(use)"}}, "targets": [{"point": CORNER + 200}]}
+    assert ".cpg" in model_of(folder=tmp_path, **keys, **MAP).warnings[0]

@@ -59,4 +59,5 @@ def _memberships(
         np.clip(np.floor(middle + sign * reach)[near], 0, counts - 1).astype(int) for sign in (-1, 1)
     ]
     buckets = np.stack([one[:, 0] + counts[0] * other[:, 1] for one in ends for other in ends])
-    return np.divmod(np.unique(buckets * len(edges) + edge[near]), max(len(edges), 1))
+    pairs = np.sort(buckets * len(edges) + edge[near], axis=None)  # far quicker than np.unique
+    return np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], max(len(edges), 1))

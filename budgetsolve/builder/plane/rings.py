@@ -1,5 +1,7 @@
 """Polygons as arrays of edges."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +9,8 @@ import shapely
 from shapely import Geometry
 
 NOTHING = shapely.Polygon()
+_MITRE_LIMIT = 5.0
+_MOST_HOLES = 500  # of a shape that is grown as it is
 
 
 class Rings(NamedTuple):
@@ -27,7 +31,7 @@ def polygons_of(shape: Geometry | np.ndarray) -> np.ndarray:
     return parts[shapely.area(parts) > 0]
 
 
-def area_of(shape: Geometry) -> Geometry:
+def area_of(shape: Geometry | np.ndarray) -> Geometry:
     parts = polygons_of(shape)
     return shapely.multipolygons(parts) if len(parts) else NOTHING
 
@@ -43,9 +47,43 @@ def rings_of(shape: Geometry) -> Rings:
     return Rings(points[previous], points, after)
 
 
-def mitred(shape: Geometry | np.ndarray, distance: float) -> Geometry:
-    """The shape grown, or shrunk, with its corners kept sharp."""
-    return shapely.buffer(shape, distance, join_style="mitre", cap_style="square")
+def merged(shapes: Sequence[Geometry] | np.ndarray) -> Geometry:
+    """The union of valid shapes, with no work spent on parts that meet no other."""
+    if len(shapes) == 1:
+        return shapes[0]
+    parts = shapely.get_parts(shapes)
+    return shapely.disjoint_subset_union_all(parts) if len(parts) else NOTHING
+
+
+def clipped(shape: Geometry, low: np.ndarray, high: np.ndarray) -> Geometry:
+    """The polygons of a shape as far as they lie in a box."""
+    parts = polygons_of(shape)
+    bounds = shapely.bounds(parts)
+    cut = ((bounds[:, :2] < low) | (bounds[:, 2:] > high)).any(axis=1)
+    parts[cut] = shapely.intersection(parts[cut], shapely.box(*low, *high))
+    return area_of(parts)
+
+
+def mitred(shape: Geometry, distance: float, limit: float = _MITRE_LIMIT) -> Geometry:
+    """The shape grown, or shrunk, with its corners kept sharp up to `limit` times the distance."""
+    parts = each_mitred(shapely.get_parts(shape), distance, limit)
+    if len(parts) == 1:
+        return parts[0]
+    return merged(parts) if distance > 0 else area_of(parts)
+
+
+def each_mitred(shapes: np.ndarray, distance: float, limit: float = _MITRE_LIMIT) -> np.ndarray:
+    """`mitred` for each of some shapes of few parts.
+
+    GEOS takes a time that grows with the square of a shape's rings, so it is given few at once.
+    """
+    buffer = partial(shapely.buffer, join_style="mitre", cap_style="square", mitre_limit=limit)
+    riddled = shapely.get_num_interior_rings(shapes) > _MOST_HOLES
+    found = buffer(np.where(riddled, NOTHING, shapes), distance)
+    for index in np.flatnonzero(riddled):
+        filled = shapely.polygons(shapely.get_rings(shapes[index]))
+        found[index] = buffer(filled[0], distance).difference(merged(buffer(filled[1:], -distance)))
+    return found
 
 
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:

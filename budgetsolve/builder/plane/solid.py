@@ -16,7 +16,10 @@ from budgetsolve.builder.plane.rings import (
     NOTHING,
     Rings,
     area_of,
+    clipped,
     cross,
+    each_mitred,
+    merged,
     mitred,
     polygons_of,
     rings_of,
@@ -40,31 +43,20 @@ def thickened(shape: Geometry, touch: float) -> Geometry:
     """The shape, with lines and any parts that shrinking would erase made a few `touch` wide."""
     if shape.area == 0:
         return mitred(shape.boundary if shapely.get_dimensions(shape) == 2 else shape, 2 * touch)
-    core = mitred(shape, -1.25 * touch)
-    kept = shapely.buffer(core, 2 * touch, join_style="mitre", mitre_limit=_SLIVER / 8)
-    lost = polygons_of(shape if kept.is_empty else shape.difference(kept))
-    walls = lost[(shapely.length(lost) > _SLIVER * touch) | kept.is_empty]
+    parts = polygons_of(shape)
+    kept = each_mitred(each_mitred(parts, -1.25 * touch), 2 * touch, _SLIVER / 8)
+    lost, owners = shapely.get_parts(shapely.difference(parts, kept), return_index=True)
+    walls = lost[(shapely.length(lost) > _SLIVER * touch) | shapely.is_empty(kept)[owners]]
     if not len(walls):
         return shape
-    return shapely.union_all([shape, *mitred(shapely.boundary(walls), 2 * touch)])
-
-
-def with_clearance(shape: Geometry, distance: float) -> Geometry:
-    """All within a distance of the shape: exact beside faces, and up to 3% more round corners."""
-    # Each thin layer cuts the sharp corners in two along a tangent, so that the last one, mitred,
-    # circumscribes every arc in a few sides.
-    layer = distance / 50
-    for _ in range(3):
-        shape = shapely.buffer(shape, layer, join_style="mitre", mitre_limit=1.025)
-    return mitred(shape, distance - 3 * layer)
+    return merged([shape, *each_mitred(shapely.boundary(walls), 2 * touch)])
 
 
 def build_solid(shapes: Sequence[Geometry], extent: Sequence[float], touch: float) -> Solid:
     """The solid within a domain, from obstacles that are thick enough to shrink."""
     low, high = np.full(2, touch), np.asarray(extent) - touch
-    inside = shapely.intersection(shapely.union_all(shapes), shapely.box(*low, *high))
     # Unions leave vertices in line with their neighbours, or a rounding error apart.
-    joined = shapely.simplify(area_of(inside), touch / 4)
+    joined = shapely.simplify(clipped(merged(shapes), low, high), touch / 4)
     if joined.is_empty:
         return Solid(NOTHING, np.zeros((0, 2)))
     rings = rings_of(joined)
@@ -85,8 +77,8 @@ def build_solid(shapes: Sequence[Geometry], extent: Sequence[float], touch: floa
     beyond = np.hstack([sides(bounds[:, :2])[:, :2], sides(bounds[:, 2:])[:, 2:]])
     seals = shapely.box(*np.where(beyond, outer, bounds).T)
 
-    sealed = area_of(shapely.union_all([shapely.make_valid(joined), *seals]))
-    region = shapely.buffer(sealed, -touch, join_style="mitre", mitre_limit=_NECK / 2.2)
+    sealed = area_of(merged([shapely.make_valid(joined), *seals]))
+    region = mitred(sealed, -touch, _NECK / 2.2)
     if pinched.any():
         region = area_of(region.union(_plugs(rings.points[pinched], sealed, region, touch)))
     corners = _corners(Rings(*(part[~on_side & ~pinched] for part in rings)), touch)
@@ -118,9 +110,9 @@ def _near_other_edges(rings: Rings, touch: float) -> np.ndarray:
 def _plugs(pinches: np.ndarray, whole: Geometry, shrunk: Geometry, touch: float) -> Geometry:
     """A square on each pinch, and the sharp tips that have shrunk back from it."""
     squares = _squares(pinches, touch)
-    lost = polygons_of(whole.difference(shapely.buffer(shrunk, 2 * touch, quad_segs=1)))
+    lost = polygons_of(whole.difference(mitred(shrunk, 2 * touch, 1.0)))
     tips = lost[np.unique(shapely.STRtree(lost).query(squares, "intersects")[1])]
-    return shapely.union_all([*squares, *shapely.buffer(shapely.boundary(tips), 3 * touch, quad_segs=1)])
+    return merged([*squares, *shapely.buffer(shapely.boundary(tips), 3 * touch, quad_segs=1)])
 
 
 def _corners(rings: Rings, touch: float) -> np.ndarray:

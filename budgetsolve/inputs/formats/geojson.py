@@ -1,56 +1,121 @@
 """GeoJSON, which needs no GDAL."""
 
 import json
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
-from shapely.geometry import shape
+from shapely import Geometry
 
-from budgetsolve.config.text import read_text
+from budgetsolve.config.text import WINDOWS_GUESS, is_unicode, quoted, text_of
 from budgetsolve.errors import InputError
 from budgetsolve.inputs.features import Features
+from budgetsolve.inputs.formats.archives import Member
+from budgetsolve.inputs.mending import line_of, polygon_of
 from budgetsolve.inputs.raster import LONLAT
 from budgetsolve.inputs.source import LARGEST_TEXT
 
-_MEMBERS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
-_GEOMETRIES = {f"{many}{one}" for many in ("", "Multi") for one in ("Point", "LineString", "Polygon")}
+_SINGLES = ("Point", "LineString", "Polygon")
 
 
-def read_geojson(path: Path) -> Features:
-    try:
-        document = json.loads(read_text(path, LARGEST_TEXT))
-    except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}: this is not JSON: {error.msg}") from error
-    members = document.get("features", [document]) if isinstance(document, dict) else [document]
-    numbered = [(n, it) for n, member in enumerate(members, 1) for it in _geometries(member, {})]
-    found = [it for _, it in numbered]
-    names = dict.fromkeys(name for _, properties in found for name in properties)
-    # WGS 84, unless the `crs` member of the 2008 specification, which GDAL still writes, differs.
-    declared = ((document.get("crs") or {}).get("properties") or {}).get("name")
+def read_geojson(member: Member, most: int | None = None) -> Features:
+    """A file, or so many of its first features."""
+    raw = member.read(LARGEST_TEXT + 1)
+    document = _parsed(text_of(raw, member.path, LARGEST_TEXT))
+    features, declared = _features(document)[:most], _declared(document)
+    shapes, properties = np.full(len(features), None), []
+    for index, feature in enumerate(features):
+        bare = _type(feature) != "Feature"
+        try:
+            shapes[index] = _shape(feature if bare else feature.get("geometry"))
+        except InputError as error:
+            raise InputError(f"feature {index + 1} cannot be read: {error}") from None
+        given = None if bare else feature.get("properties")
+        properties.append(given if isinstance(given, dict) else {})
+    names = dict.fromkeys(name for given in properties for name in given)
     return Features(
-        np.array([geometry for geometry, _ in found], object),
-        np.array([number for number, _ in numbered], int),
-        {name: [properties.get(name) for _, properties in found] for name in names},
+        shapes,
+        1 + np.arange(len(shapes)),
+        {name: [given.get(name) for given in properties] for name in names},
         declared or LONLAT,
-        (path,),
+        (member.path,),
         assumed=not declared,
+        encoding_doubt="" if is_unicode(raw) else WINDOWS_GUESS,
     )
 
 
-def _geometries(item: Any, properties: dict[str, Any]) -> Iterator[tuple[shapely.Geometry, dict]]:
-    kind = item.get("type") if isinstance(item, dict) else None
-    if kind == "Feature":
-        if item.get("geometry") is not None:
-            yield from _geometries(item["geometry"], item.get("properties") or {})
-    elif kind in _MEMBERS:
-        for member in item.get(_MEMBERS[kind], []):
-            yield from _geometries(member, properties)
-    elif kind in _GEOMETRIES and "coordinates" in item:
-        yield shape(item), properties
-    else:
-        raise InputError(
-            f"expected a GeoJSON feature or a geometry with coordinates, not {str(item)[:60]}"
-        )
+def may_declare_a_system(member: Member) -> bool:
+    """Far quicker than to parse it."""
+    raw = member.read(LARGEST_TEXT)
+    return b'"crs"' in raw or b"\0" in raw
+
+
+def _parsed(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}: this is not JSON: {error.msg}") from error
+    except RecursionError:
+        raise InputError("its lists are nested too deep") from None
+
+
+def _declared(document: Any) -> str | None:
+    """The `crs` member of the specifications before RFC 7946, which GDAL still writes."""
+    given = document.get("crs") if isinstance(document, dict) else None
+    if isinstance(given, dict) and isinstance(properties := given.get("properties"), dict):
+        given = properties.get("name") or properties.get("code")
+    return str(given) if given and isinstance(given, str | int) else None
+
+
+def _type(item: Any) -> str:
+    return str(item.get("type")) if isinstance(item, dict) else ""
+
+
+def _features(item: Any) -> list[Any]:
+    if _type(item) != "FeatureCollection":
+        return [item]
+    return [feature for member in _list(item.get("features") or []) for feature in _features(member)]
+
+
+def _shape(item: Any) -> Geometry | None:
+    kind = _type(item)
+    if item is None:
+        return None
+    if kind == "GeometryCollection":
+        return _together([_shape(member) for member in _list(item.get("geometries"))])
+    if kind in _SINGLES and "coordinates" in item:
+        return _single(kind, item["coordinates"])
+    if (single := kind.removeprefix("Multi")) in _SINGLES and "coordinates" in item:
+        return _together([_single(single, part) for part in _list(item["coordinates"])])
+    raise InputError(f"expected a GeoJSON feature or a geometry with coordinates, not {str(item)[:60]}")
+
+
+def _together(parts: list[Geometry | None]) -> Geometry:
+    return shapely.GeometryCollection([part for part in parts if part is not None])
+
+
+def _single(kind: str, coordinates: Any) -> Geometry:
+    if kind == "Polygon":
+        rings = [_positions(ring) for ring in _list(coordinates)]
+        if {len(ring) for ring in rings} == {1}:
+            raise InputError("each ring of its polygon is one position; check the brackets")
+        return polygon_of(rings)
+    return line_of(_positions([coordinates] if kind == "Point" and coordinates else coordinates))
+
+
+def _positions(given: Any) -> np.ndarray:
+    """Each may have a height, or not."""
+    try:
+        pairs = [position[:2] for position in _list(given)]
+        points = np.array(pairs, float).reshape(len(pairs), 2 if np.ndim(pairs[:1]) < 3 else 0)
+    except (TypeError, ValueError, KeyError, OverflowError):
+        raise InputError(f"expected positions such as [[x, y], ...], not {str(given)[:60]}") from None
+    if not np.isfinite(points).all():
+        raise InputError("some of its coordinates are not finite")
+    return points
+
+
+def _list(given: Any) -> list[Any]:
+    if not isinstance(given, list):
+        raise InputError(f"expected a list, not {quoted(given)}")
+    return given

@@ -7,8 +7,9 @@ file is opened only if it starts as its suffix says that it should.
 import re
 import sqlite3
 import warnings
-import zipfile
 from contextlib import closing
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,12 @@ import shapely
 from budgetsolve.config.text import suggestion
 from budgetsolve.errors import InputError
 from budgetsolve.inputs.features import Features
+from budgetsolve.inputs.formats import shapefile
+from budgetsolve.inputs.formats.archives import Member
+from budgetsolve.inputs.formats.markup import check_markup
 from budgetsolve.inputs.formats.names import listing
-from budgetsolve.inputs.formats.sidecars import projection_beside, sidecar
+from budgetsolve.inputs.formats.sidecars import projection_beside
+from budgetsolve.inputs.mending import from_wkb
 from budgetsolve.inputs.source import from_geo_extra
 
 _XML = rb"(\xef\xbb\xbf)?\s*(<\?.*?\?>\s*|<!--.*?-->\s*)*<(\w+:)?"
@@ -31,7 +36,8 @@ _STARTS = {
     ".gpx": _XML + rb"gpx\b",
     ".gml": _XML + rb"FeatureCollection\b",
 }
-SUFFIXES = (*_STARTS, ".zip")
+SUFFIXES = tuple(_STARTS)
+_MARKUP = (".gpx", ".kml")
 _OFFLINE = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     "GML_DOWNLOAD_WFS_SCHEMA": "NO",
@@ -51,52 +57,60 @@ def holds_features(path: Path) -> bool:
     return "features" in kinds and not kinds & {"tiles", "2d-gridded-coverage"}
 
 
-def read_ogr(path: Path, layer: str | None, most: int | None = None) -> Features:
+def read_ogr(member: Member, layer: str | None, most: int | None = None) -> Features:
     """A layer, or so many of its first features."""
-    pyogrio = from_geo_extra("pyogrio", f"reading {path.suffix} files")
+    pyogrio = from_geo_extra("pyogrio", f"reading {member.suffix} files")
     pyogrio.set_gdal_config_options(_OFFLINE)
-    name, files = _vetted(path, layer)
-    options = {"WRITE_GFS": "NO"} if path.suffix.lower() == ".gml" else {}
+    notes, is_shapefile = _vetted(member), member.suffix == ".shp"
+    options = {"WRITE_GFS": "NO"} if member.suffix == ".gml" else {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        layer = _layer_of(pyogrio, name, layer)
-        facts, _, shapes, columns = pyogrio.raw.read(
-            name, layer=layer, force_2d=True, max_features=most, datetime_as_string=True, **options
-        )
-    crs = facts["crs"]
-    if crs is None and path.suffix.lower() == ".shp":
-        crs = projection_beside(path)[0]
+        read = partial(
+            pyogrio.raw.read, member.for_gdal, layer=_layer_of(pyogrio, member.for_gdal, layer),
+            force_2d=True, max_features=most, datetime_as_string=True, return_fids=True, **options,
+        )  # fmt: skip
+        try:
+            facts, ids, blobs, columns = read()
+            recoded = facts["encoding"] != shapefile.BYTES_AS_TEXT
+        except UnicodeDecodeError:
+            if not is_shapefile:
+                raise
+            (facts, ids, blobs, columns), recoded = read(encoding=shapefile.BYTES_AS_TEXT), False
+    shapes, crs = from_wkb(blobs), facts["crs"]
     if crs and re.search(r"Undefined (Cartesian|geographic) SRS", crs, re.IGNORECASE):
         crs = None  # how a GeoPackage says that it has none
-    return Features(
-        shapely.from_wkb(shapes, on_invalid="fix"),
-        1 + np.arange(len(shapes)),
+    features = Features(
+        shapes,
+        1 + (ids if is_shapefile else np.arange(len(shapes))),
         dict(zip(facts["fields"], columns, strict=True)),
         crs,
-        files,
+        (member.path,),
+        warnings=tuple(f"{member.path.name}: {note}" for note in notes),
+        geodesic=member.suffix in _MARKUP,
     )
+    return _of_shapefile(member, features, recoded) if is_shapefile else features
 
 
-def _vetted(path: Path, layer: str | None) -> tuple[str, tuple[Path, ...]]:
-    """The name for GDAL to open, and the files that it will read."""
-    suffix = path.suffix.lower()
-    if suffix == ".zip":
-        with zipfile.ZipFile(path) as archive:
-            members = {
-                Path(n).stem: n
-                for n in archive.namelist()
-                if re.search(r"(^|/)[^./][^/]*\.shp$", n, re.I)
-            }
-            member = members[_chosen(layer, list(members), list(members))]
-            with archive.open(member) as file:
-                _require_start(".shp", file.read(_HEAD))
-        return f"/vsizip/{{{path.absolute()}}}/{member}", (path,)
-    with path.open("rb") as file:
-        _require_start(suffix, file.read(_HEAD))
-    if suffix == ".shp" and sidecar(path, ".shx") is None:
+def _of_shapefile(member: Member, features: Features, recoded: bool) -> Features:
+    shapefile.require_whole(member, features.numbers, shapely.is_missing(features.shapes))
+    attributes, doubt = shapefile.decoded(member, features.attributes, recoded)
+    features = replace(features, attributes=attributes, encoding_doubt=doubt)
+    if member.inside:
+        return features
+    beside = filter(None, map(member.beside, (".shx", ".dbf", ".prj", ".cpg")))
+    crs = features.crs or projection_beside(member.path)[0]
+    return replace(features, crs=crs, files=(member.path, *(it.path for it in beside)))
+
+
+def _vetted(member: Member) -> list[str]:
+    """Refuse what GDAL should not open. Gives any warnings."""
+    _require_start(member.suffix, member.read(_HEAD))
+    if member.suffix == ".shp" and member.beside(".shx") is None:
         raise InputError("its .shx file is missing: a shapefile is a .shp, a .shx, a .dbf and a .prj")
-    beside = (sidecar(path, ending) for ending in (".shx", ".dbf", ".prj", ".cpg") if suffix == ".shp")
-    return str(path.absolute()), (path, *filter(None, beside))
+    if member.suffix not in _MARKUP:
+        return []
+    with member.open() as file:
+        return check_markup(file)
 
 
 def _require_start(suffix: str, head: bytes) -> None:
@@ -106,14 +120,10 @@ def _require_start(suffix: str, head: bytes) -> None:
 
 def _layer_of(pyogrio: Any, name: str, wanted: str | None) -> str:
     layers = [layer for layer, kind in pyogrio.list_layers(name) if kind is not None]
-    filled = layers
+    likely = layers
     if wanted is None and len(layers) > 1:  # a GPX file has five, most of them empty
         counts = {it: pyogrio.read_info(name, it, force_feature_count=True)["features"] for it in layers}
-        filled = [it for it in layers if counts[it] and it not in ("route_points", "track_points")]
-    return _chosen(wanted, layers, filled)
-
-
-def _chosen(wanted: str | None, layers: list[str], likely: list[str]) -> str:
+        likely = [it for it in layers if counts[it] and it not in ("route_points", "track_points")]
     if not likely:
         raise InputError("it holds no shapes")
     if wanted is None and len(likely) > 1:

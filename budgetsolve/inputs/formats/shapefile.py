@@ -1,0 +1,54 @@
+"""What GDAL passes over in a shapefile: records that it cannot read, and text in no known encoding."""
+
+import codecs
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from budgetsolve.errors import InputError
+from budgetsolve.inputs.formats.archives import Member
+
+BYTES_AS_TEXT = "ISO-8859-1"
+_SHX_HEADER = 100
+_NULL_WORDS = 2  # the length in the index of a record that has no shape
+_LANGUAGE, _UNSTATED, _DEFAULT_LANGUAGE = 29, b"\0", b"\x57"  # a byte of the .dbf's header
+
+
+def require_whole(shp: Member, numbers: np.ndarray, missing: np.ndarray) -> None:
+    """Refuse a shape that the index has and GDAL did not give. `numbers` are those read, from 1."""
+    shx, dbf = shp.beside(".shx"), shp.beside(".dbf")
+    assert shx is not None
+    index = shx.read()[_SHX_HEADER:]
+    lengths = np.frombuffer(index, ">i4", len(index) // 8 * 2)[1::2]
+    if dbf and (rows := int.from_bytes(dbf.read(8)[4:], "little")) < len(lengths):
+        raise InputError(f"its .dbf has no row for feature {rows + 1}; the files do not belong together")
+    for number in numbers[missing]:
+        if number > len(lengths) or lengths[number - 1] != _NULL_WORDS:
+            raise InputError(f"feature {number} cannot be read: the file is damaged or cut short")
+
+
+def decoded(
+    shp: Member, columns: Mapping[str, Sequence[Any]], recoded: bool
+) -> tuple[Mapping[str, Sequence[Any]], str]:
+    """The attributes, and what was guessed. If GDAL has not `recoded` them, each letter is a byte."""
+    dbf = shp.beside(".dbf")
+    language = dbf.read(_LANGUAGE + 1)[_LANGUAGE:] if dbf else _UNSTATED
+    if recoded and (shp.beside(".cpg") or language != _DEFAULT_LANGUAGE):
+        return columns, ""
+    cells = (cell for values in (columns, *columns.values()) for cell in values)
+    texts = {cell for cell in cells if isinstance(cell, str) and not cell.isascii()}
+    try:  # a field's width may have cut its last letter in two
+        read = {text: codecs.utf_8_decode(text.encode(BYTES_AS_TEXT))[0] for text in texts}
+        encoding = "UTF-8"
+    except UnicodeError:
+        read = {}
+    if not read or all(text.isascii() for text in read.values()):
+        read = {text: text.encode(BYTES_AS_TEXT).decode("cp1252", "replace") for text in texts}
+        encoding = "Windows-1252"
+    stated = not texts or (recoded and encoding != "UTF-8")
+    guess = f"its text is taken for {encoding}; a .cpg file beside it should name the encoding"
+    mended = {
+        read.get(name, name): [read.get(it, it) for it in cells] for name, cells in columns.items()
+    }
+    return mended, "" if stated else guess
