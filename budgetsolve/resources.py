@@ -7,7 +7,8 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 _PROC = Path("/proc")
@@ -38,6 +39,31 @@ def available_memory(proc: Path = _PROC) -> int:
         mapped, resident = (sum(_bytes_in(proc / "self/status", key)) for key in ("VmSize", "VmRSS"))
         limits.append(max(address_space - (mapped - resident), 0))
     return min(limits, default=sys.maxsize)
+
+
+@dataclass
+class Growth:
+    """By how many bytes some work made this process grow."""
+
+    kept: int = 0
+    peak: int = 0  # as `kept`, if the process had been larger before
+
+
+@contextmanager
+def watching_memory(proc: Path = _PROC) -> Iterator[Growth]:
+    """The growth is known when the block ends."""
+    growth, (resident, highest) = Growth(), _own_memory(proc)
+    yield growth
+    resident_after, highest_after = _own_memory(proc)
+    growth.kept = max(resident_after - resident, 0)
+    growth.peak = highest_after - resident if highest_after > highest else growth.kept
+
+
+def _own_memory(proc: Path) -> tuple[int, int]:
+    """What is resident now, and the most that has been. Without /proc, only the second is known."""
+    most = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    now, highest = (sum(_bytes_in(proc / "self/status", key)) or most for key in ("VmRSS", "VmHWM"))
+    return now, highest
 
 
 def _physical_memory() -> list[int]:

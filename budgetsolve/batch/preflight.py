@@ -15,15 +15,16 @@ from budgetsolve.discretisation.resolution import LEAST_STEP
 from budgetsolve.errors import InputError
 from budgetsolve.model.cost_model import CostModel, Outlines, Program
 from budgetsolve.model.problem import Problem, SolverOptions
-from budgetsolve.resources import available_disk, available_memory, format_bytes
+from budgetsolve.resources import Growth, available_disk, available_memory, format_bytes, watching_memory
 from budgetsolve.schemes.choice import with_scheme
 from budgetsolve.schemes.sizes import by_paper, stored_bytes, working_bytes
 from budgetsolve.storage.manifest import Workspace
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Config
 
-# The interpreter with its libraries, the checkpoint's backlog, and the blocks being written.
-_PROGRAM_BYTES = 350_000_000
+# The interpreter with its libraries, the compiler of a first run, the checkpoint's backlog, and the
+# blocks being written. The readers of input files come on top.
+_PROGRAM_BYTES = 400_000_000
 # Padded chunks, HDF5's indices, and the vertices that are not nodes.
 _OVERHEAD = 1.1
 
@@ -64,9 +65,10 @@ def validate(
     """Build a problem without solving it. InputError says what is wrong, or what would not fit."""
     config = load(source, overrides)
     path = output_path(config, output)
-    require_room(config, sketch(config), path)
-    model = model_of(config)
-    return Checked(config, model, require_room(config, model.problem, path))
+    with watching_memory() as inputs:
+        require_room(config, sketch(config), path)
+        model = model_of(config)
+    return Checked(config, model, require_room(config, model.problem, path, inputs=inputs))
 
 
 def model_of(config: Config) -> Model:
@@ -104,7 +106,8 @@ def sketch(config: Config) -> Problem:
     )
 
 
-def estimate(config: Config, problem: Problem, output: Path) -> Needs:
+def estimate(config: Config, problem: Problem, output: Path, inputs: Growth | None = None) -> Needs:
+    """`inputs` is what building the problem took, with the libraries that read its files."""
     nodes, counts = problem.grid.size, [budget.nodes for budget in problem.budgets]
     costs = len(problem.costs)
     fields = 8 * nodes * (costs * (costs + 1) + len(config.spec.observers) + 4)
@@ -112,24 +115,34 @@ def estimate(config: Config, problem: Problem, output: Path) -> Needs:
     # The paper's schemes march w itself, so it is among what they store.
     expanded = bool(counts) and config.spec.output.dense and not by_paper(problem)
     dense = 4 * nodes * math.prod(counts) * expanded
-    rasters = problem.cost_model.program.samples.nbytes + problem.cost_model.program.forecasts.nbytes
+    program, inputs = problem.cost_model.program, inputs or Growth()
+    rasters = program.samples.nbytes + program.forecasts.nbytes
+    # The model keeps the rasters that the program's samples were copied from, and writing the result
+    # copies them once more.
+    held = max(inputs.kept, rasters + program.samples.nbytes) + program.samples.nbytes
     workspace = Workspace(output)
     return Needs(
-        memory=_PROGRAM_BYTES + working_bytes(problem),
+        memory=_PROGRAM_BYTES + max(inputs.peak, held + working_bytes(problem)),
         disk=int(_OVERHEAD * (2 * stored_bytes(problem) + fields + level + dense + rasters)),
         memory_available=available_memory(),
         disk_available=available_disk(workspace.folder) + workspace.size(),
     )
 
 
-def require_room(config: Config, problem: Problem, output: Path, disk: bool = True) -> Needs:
-    needs = estimate(config, problem, output)
+def require_room(
+    config: Config, problem: Problem, output: Path, disk: bool = True, inputs: Growth | None = None
+) -> Needs:
+    needs = estimate(config, problem, output, inputs)
     size = " x ".join(map(str, [*problem.grid.nodes, *(budget.nodes for budget in problem.budgets)]))
     keys = " or ".join(["grid.nodes", *(f"budgets.{budget.name}.nodes" for budget in problem.budgets)])
     if needs.memory > needs.memory_available:
+        files = ", give a smaller domain or `time`" * (
+            needs.memory - _PROGRAM_BYTES > 2 * working_bytes(problem) + _PROGRAM_BYTES
+        )
         raise InputError(
             f"{config.path}: {size} nodes need about {format_bytes(needs.memory)} of memory, and this "
-            f"job may use {format_bytes(needs.memory_available)}. Lower {keys}, or ask for more memory"
+            f"job may use {format_bytes(needs.memory_available)}. Lower {keys}{files}, "
+            "or ask for more memory"
         )
     if disk and needs.disk > needs.disk_available:
         sparse = ", set output.dense=false" if problem.budgets and config.spec.output.dense else ""

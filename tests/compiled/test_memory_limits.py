@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from budgetsolve.resources import available_memory, default_threads
+from budgetsolve.resources import Growth, available_memory, default_threads, watching_memory
 
 
 @pytest.fixture
@@ -31,6 +31,14 @@ def test_address_space_that_is_mapped_and_untouched_is_not_available(proc, monke
     (proc / "self/status").write_text("VmPeak:\t 900 kB\nVmSize:\t 700 kB\nVmRSS:\t 100 kB\n")
     monkeypatch.setattr(resource, "getrlimit", lambda _: (1024 * limit, resource.RLIM_INFINITY))
     assert available_memory(proc) == 1024 * left
+
+
+@pytest.mark.parametrize(("highest", "peak"), [(900, 800), (500, 200)])
+def test_a_peak_from_before_some_work_is_not_that_works(proc, highest, peak):
+    (proc / "self/status").write_text("VmHWM:\t 500 kB\nVmRSS:\t 100 kB\n")
+    with watching_memory(proc) as growth:
+        (proc / "self/status").write_text(f"VmHWM:\t {highest} kB\nVmRSS:\t 300 kB\n")
+    assert growth == Growth(kept=1024 * 200, peak=1024 * peak)
 
 
 def test_a_mac_without_proc_affinity_or_the_sysconf_name(proc, monkeypatch):
