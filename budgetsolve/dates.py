@@ -6,6 +6,9 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from budgetsolve.errors import InputError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+EARLIEST, LATEST = (
+    (datetime(*parts, tzinfo=UTC) - _EPOCH).total_seconds() for parts in ((1, 1, 1), (9999, 12, 31))
+)
 _EXAMPLE = "such as 2024-10-28T06:00Z or `28 Oct 2024 08:00 Europe/Oslo`"
 _NAMED_ZONE = re.compile(r"[\s\[]+([A-Za-z_]+(?:/[A-Za-z_+\-0-9]+)+)\]?$")
 _DAY_OR_MONTH_FIRST = re.compile(r"\s*\d{1,2}[-/.]\d{1,2}[-/.]\d")
@@ -67,7 +70,10 @@ def instant_of(date: str | datetime) -> float:
                 raise InputError(
                     f"the clocks of {named[1]} change at {text}; give an offset such as +01:00"
                 )
-    return ((date if date.tzinfo else date.replace(tzinfo=UTC)) - _EPOCH).total_seconds()
+    instant = ((date if date.tzinfo else date.replace(tzinfo=UTC)) - _EPOCH).total_seconds()
+    if not EARLIEST <= instant <= LATEST:
+        raise InputError(f"{date} is not within the years 1 to 9999 in UTC")
+    return instant
 
 
 def date_of(instant: float) -> str:

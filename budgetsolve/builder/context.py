@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
+from budgetsolve.builder.directions import read_round
 from budgetsolve.builder.domain import check_resolution, locate, touch_of
 from budgetsolve.builder.evaluator import Evaluator
 from budgetsolve.builder.files import blamed_on, layer_fields
@@ -61,9 +62,11 @@ class BuildContext:
             if raster.values.ndim <= self.grid.ndim:
                 self.rasters[key] = raster
             local = raster_of(raster, self.grid)
-            self.scope.values[key] = value = self.graph.read(
-                local, Op.NEAREST if raster.nearest else Op.LINEAR
-            )
+            if raster.circle is None or raster.nearest:
+                value = self.graph.read(local, Op.NEAREST if raster.nearest else Op.LINEAR)
+            else:
+                value = read_round(self.graph, local, raster.circle)
+            self.scope.values[key] = value
             if key in rasters.classes:
                 self.scope.smooth[value] = self.graph.read(local, Op.LINEAR)
             self.files += raster.files

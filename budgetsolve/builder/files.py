@@ -34,7 +34,7 @@ def is_ros_map(path: Path) -> bool:
     return path.suffix.lower() in (".yaml", ".yml")
 
 
-def _file_fields(config: Config) -> dict[Key, FileField]:
+def file_fields(config: Config) -> dict[Key, FileField]:
     """The fields and the components of the drift that come from files."""
     given: dict[Key, object] = {("fields", name): field for name, field in config.spec.fields.items()}
     given |= {("drift", axis): part for axis, part in enumerate(config.spec.drift or [])}
@@ -44,7 +44,7 @@ def _file_fields(config: Config) -> dict[Key, FileField]:
 def layer_fields(config: Config) -> dict[Key, FileField]:
     """Those that come from vector layers."""
     found = {}
-    for key, field in _file_fields(config).items():
+    for key, field in file_fields(config).items():
         path, keys = (
             named_file(config, (*key, "file"), field.files[0]),
             {k for k, v in field if v not in (None, {})},
@@ -68,7 +68,7 @@ def raster_sources(config: Config) -> dict[Key, Source]:
     layers, axes = layer_fields(config), time_axes(config)
     return {
         key: axes[key].steps[0].source if key in axes else _source(config, key, field, field.files[0])
-        for key, field in _file_fields(config).items()
+        for key, field in file_fields(config).items()
         if key not in layers
     }
 
@@ -78,11 +78,11 @@ def time_axes(config: Config) -> dict[Key, TimeAxis]:
     if config.spec.time is None:
         return {}
     axes, layers = {}, layer_fields(config)
-    for key, field in _file_fields(config).items():
+    for key, field in file_fields(config).items():
         if key not in layers:
             sources = [_source(config, key, field, name) for name in field.files]
             with blamed_on(config, (*key, "file")):
-                axes[key] = time_axis(sources, field.time_units)
+                axes[key] = time_axis(sources)
     return {key: axis for key, axis in axes.items() if axis is not None}
 
 
@@ -90,10 +90,11 @@ def _source(config: Config, key: Key, field: FileField, name: str) -> Source:
     if isinstance(field.fill, str) and field.fill != "nearest":
         raise config.error((*key, "fill"), "expected a finite number or `nearest`")
     path = named_file(config, (*key, "file"), name)
+    nearest = field.interpolation == "nearest" if field.interpolation else is_ros_map(path)
     return Source(
         path,
         extent=tuple(field.extent.ends.values()) if field.extent else None,
-        interpolation=field.interpolation or ("nearest" if is_ros_map(path) else "linear"),
+        interpolation="nearest" if nearest else "linear",
         ndim=len(config.spec.domain.ends) if config.spec.domain else None,
-        **field.model_dump(exclude={"file", "extent", "interpolation", "time_units", *_FOR_LAYERS}),
+        **field.model_dump(exclude={"file", "extent", "interpolation", *_FOR_LAYERS}),
     )

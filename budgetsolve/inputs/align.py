@@ -22,7 +22,16 @@ from budgetsolve.inputs.raster import (
 )
 from budgetsolve.inputs.source import Source
 from budgetsolve.inputs.warp import Mapping, cell_sizes, warped
-from budgetsolve.inputs.window import MOST_SAMPLES, ROUNDING, Window, ascending, is_even, read_window
+from budgetsolve.inputs.window import (
+    MOST_SAMPLES,
+    ROUNDING,
+    Reader,
+    Window,
+    ascending,
+    indices_along,
+    is_even,
+    resampled,
+)
 
 _EVENED_SAMPLES = 4_000_000  # up to this many, an uneven z keeps the detail of its smallest step
 _UNCOVERED = "it covers only part of the domain, and the rest blocks; `fill: nearest` would extend it"
@@ -31,7 +40,7 @@ _TOO_SMALL = "it covers only part of the domain: give a smaller domain, or `fill
 
 def frame_of(sheet: Sheet, crs: str | None) -> Frame:
     """The grid of a sheet's cell centres, or one as fine that takes it in from another system."""
-    sheet = _in_system(sheet, crs)
+    sheet = in_system(sheet, crs)
     crs = crs or sheet.crs
     crs = lonlat_of(crs) if in_degrees(crs) else crs and canonical(crs)
     axes = [ascending(sheet, axis)[0] for axis in range(len(sheet.shape))]
@@ -43,18 +52,18 @@ def frame_of(sheet: Sheet, crs: str | None) -> Frame:
     return Frame(bounds, tuple(round(cells) + 1 for cells in mapping.cells_across(bounds)), crs)
 
 
-def align(sheet: Sheet, area: Area, source: Source) -> Raster:
-    sheet = _in_system(sheet, area.crs)
+def align(sheet: Sheet, area: Area, source: Source, read: Reader) -> Raster:
+    """The sheet has been through `in_system`."""
     if _carries_over(sheet, area, area.bounds):
-        raster = _cropped(read_window(sheet, area.bounds, source.fill), area, source)
+        raster = _cropped(read(sheet, area.bounds, source), area, source)
     else:
-        raster = _raster(*warped(sheet, area, source))
+        raster = _raster(*warped(sheet, area, source, read))
     if raster.warnings and source.ndim == 3:
         raise InputError(_TOO_SMALL)
     return replace(raster, nearest=source.interpolation == "nearest", sheet=sheet)
 
 
-def _in_system(sheet: Sheet, crs: str | None) -> Sheet:
+def in_system(sheet: Sheet, crs: str | None) -> Sheet:
     """With the problem's coordinate system if it has none, and with axes in its system's units."""
     assert sheet.coordinates is not None
     if sheet.crs is None and crs is not None:
@@ -105,7 +114,7 @@ def _cropped(window: Window, area: Area, source: Source) -> Raster:
         raise InputError(_TOO_SMALL)
     blocked = shapely.Polygon()
     if len(edges) == 2 and source.fill is None:
-        blocked = _blocked(window.missing, edges, beyond, area)
+        blocked = _blocked(*window.gaps(source.faces), beyond, area)
     if uncovered and isinstance(source.fill, int | float):
         window = _bordered(window, source.fill)
     if not all(map(is_even, window.coordinates)):
@@ -127,7 +136,9 @@ def _blocked(
 def _bordered(window: Window, value: float) -> Window:
     """With one more sample all round, which is what a kernel reads anywhere further out."""
     axes = tuple(np.pad(centres, 1, "reflect", reflect_type="odd") for centres in window.coordinates)
-    return Window(axes, np.pad(window.values, 1, constant_values=value), np.pad(window.missing, 1))
+    widths = [(0, 0)] * (window.values.ndim - len(axes)) + [(1, 1)] * len(axes)
+    values = np.pad(window.values, widths, constant_values=value)
+    return Window(axes, values, np.pad(window.missing, 1), window.circle)
 
 
 def _evened(window: Window, source: Source) -> Window:
@@ -140,17 +151,14 @@ def _evened(window: Window, source: Source) -> Window:
         steps = min(2 * np.ptp(centres) / np.diff(centres).min(), room * len(centres))
         steps = max(len(centres), min(steps, MOST_SAMPLES / values.size * len(centres)))
         axes[axis] = np.linspace(centres[0], centres[-1], round(steps) + 1)
-        position = np.interp(axes[axis], centres, np.arange(len(centres)))
-        nearest = np.round(position).astype(int)
-        missing = missing.take(nearest, -1 - axis)
-        if source.interpolation == "nearest":
-            values = values.take(nearest, -1 - axis)
-        else:
-            lower = np.minimum(position.astype(int), len(centres) - 2)
-            weight = (position - lower).reshape(-1, *[1] * axis)
-            below = values.take(lower, -1 - axis)
-            values = below + weight * (values.take(lower + 1, -1 - axis) - below)
-    return Window(tuple(axes), values, missing)
+        position = indices_along(centres, axes[axis])
+        missing = resampled(missing, axis, position, True)
+        layers = values if values.ndim > len(axes) else values[None]
+        found = np.empty((len(layers), *missing.shape), values.dtype)
+        for layer, own in zip(found, layers, strict=True):
+            layer[...] = resampled(own, axis, position, source.interpolation == "nearest", window.circle)
+        values = found if values.ndim > len(axes) else found[0]
+    return Window(tuple(axes), values, missing, window.circle)
 
 
 def _raster(window: Window, blocked: shapely.Geometry, uncovered: bool) -> Raster:
@@ -161,4 +169,5 @@ def _raster(window: Window, blocked: shapely.Geometry, uncovered: bool) -> Raste
         window.missing if window.missing.any() else None,
         blocked,
         warnings=(_UNCOVERED,) if uncovered else (),
+        circle=window.circle,
     )

@@ -9,6 +9,7 @@ from budgetsolve.errors import InputError
 
 _NEWTON_STEPS = 6
 _SETTLED = 1e-3  # of a cell
+_ALIKE = 0.01  # of a cell: how far apart the same place may be in two files
 _BEYOND = 3  # cells past the outermost, up to which a curvilinear grid is carried on
 
 
@@ -17,6 +18,12 @@ class Affine:
 
     def __init__(self, matrix: np.ndarray) -> None:
         self._turn, self._shift = matrix[:, :2], matrix[:, 2]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Affine):
+            return False
+        corners = np.array([[0.0, 0], [1000, 0], [0, 1000]])
+        return bool(np.abs(self.inward(other.outward(corners)) - corners).max() < _ALIKE)
 
     def outward(self, indices: np.ndarray) -> np.ndarray:
         return indices @ self._turn.T + self._shift
@@ -42,6 +49,11 @@ class Curvilinear:
         # Whether the last column is the first's neighbour, as on a global grid.
         self.closed = nodes.shape[1] > 4 and bool(np.median(np.abs(gap - step)) < np.median(step) / 2)
         self._nodes = np.concatenate([nodes, nodes[:, :1]], axis=1) if self.closed else nodes
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Curvilinear) or other._nodes.shape != self._nodes.shape:
+            return False
+        return bool(np.abs(other._nodes - self._nodes).max() <= _ALIKE * self._reach / _BEYOND)
 
     def outward(self, indices: np.ndarray) -> np.ndarray:
         place = self._interpolated(indices)[0]

@@ -6,11 +6,11 @@ Tuples run in the order x, y, z; arrays are indexed z, y, x.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import shapely
 
+from budgetsolve.inputs.angles import Circle
 from budgetsolve.inputs.placement import Affine, Curvilinear
 
 LONLAT = "EPSG:4326"
@@ -49,12 +49,14 @@ class Frame:
         return tuple((high - low) / (count - 1) for (low, high), count in spans)
 
 
-class Component(NamedTuple):
+@dataclass(frozen=True)
+class Component:
     """What a file says of one part of a vector."""
 
     quantity: str  # the same for both parts
-    axis: int
+    axis: int | None  # None if it says only what the parts of any vector are along
     frame: str | None  # whether it is along the "grid" or the "compass"
+    upright: bool = False  # whether the grid's y is to the left of its x, whichever way the rows run
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,8 @@ class Sheet:
     """An open raster, in the file's own order. Only the window that is asked for is read."""
 
     shape: tuple[int, ...]
-    read: Callable[[tuple[slice, ...]], np.ndarray]  # as stored, but with NaN for no data
+    # As stored, but with NaN for no data. If the source has `steps`, a slice of those comes first.
+    read: Callable[[tuple[slice, ...]], np.ndarray]
     coordinates: tuple[np.ndarray, ...] | None = None  # of cell centres; None if the file has none
     crs: str | None = None
     placement: Affine | Curvilinear | None = None  # from `coordinates` to `crs`, if they differ
@@ -72,9 +75,16 @@ class Sheet:
     component: Component | None = None
     packing: tuple[float, float] = (1.0, 0.0)  # the scale and offset that the file asks for
     units: str | None = None
+    name: str = ""  # of the variable or the band
+    description: str = ""  # in the file's own words
     picture: bool = False  # whether, lacking coordinates, it is cells with the top row first
     companions: tuple[Path, ...] = ()  # other files that it depends on
     warnings: tuple[str, ...] = ()
+
+    @property
+    def is_part(self) -> bool:
+        """Whether the file says that it is part of a vector."""
+        return self.component is not None and self.component.axis is not None
 
 
 @dataclass(frozen=True)
@@ -90,6 +100,7 @@ class Raster:
     files: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
     nearest: bool = False  # whether each cell has its one value all over
+    circle: Circle | None = None  # if the values are angles
     sheet: Sheet | None = None  # what it was made from
 
     def coordinates(self, axis: int) -> np.ndarray:
@@ -117,14 +128,18 @@ def on_mesh(sheet: Sheet, x: np.ndarray, y: np.ndarray, crs: str | None) -> Shee
     if (x == x[:1]).all() and (y == y[:, :1]).all():
         return replace(sheet, coordinates=(x[0], y[:, 0]), crs=crs)
     if (x == x[:, :1]).all() and (y == y[:1]).all():
-        turned = replace(sheet, shape=sheet.shape[::-1], read=lambda window: sheet.read(window[::-1]).T)
-        return on_mesh(turned, x.T, y.T, crs)
+
+        def transposed(window: tuple[slice, ...]) -> np.ndarray:
+            return sheet.read((*window[:-2], window[-1], window[-2])).swapaxes(-1, -2)
+
+        return on_mesh(replace(sheet, shape=sheet.shape[::-1], read=transposed), x.T, y.T, crs)
     placement, (rows, columns) = Curvilinear(x, y, crs == LONLAT), sheet.shape
 
     def read(window: tuple[slice, ...]) -> np.ndarray:
-        if window[1].stop <= columns:
+        if window[-1].stop <= columns:
             return sheet.read(window)
-        return sheet.read((window[0], slice(0, columns)))[:, np.arange(columns + 1)[window[1]] % columns]
+        whole = sheet.read((*window[:-1], slice(0, columns)))
+        return whole[..., np.arange(columns + 1)[window[-1]] % columns]
 
     shape = rows, columns + placement.closed  # a closed grid has its first column again at the end
     indices = np.arange(shape[1], dtype=float), np.arange(rows, dtype=float)

@@ -7,11 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from budgetsolve.errors import InputError
-from budgetsolve.inputs.align import align, frame_of
+from budgetsolve.inputs.align import align, frame_of, in_system
 from budgetsolve.inputs.crs import canonical, in_degrees
+from budgetsolve.inputs.formats.grib.messages import START
 from budgetsolve.inputs.formats.sidecars import placing_sidecar, sidecar
 from budgetsolve.inputs.raster import Area, Bounds, Frame, Raster, Sheet
 from budgetsolve.inputs.source import Source, reading
+from budgetsolve.inputs.units import is_known, size_in
+from budgetsolve.inputs.window import Reader, read_window
 
 _PICTURES = ".png .jpg .jpeg .pgm .ppm .pbm .pnm .bmp .gif .webp"
 _TEXT = ".csv .tsv .txt .xyz .dat .asc"
@@ -30,13 +33,8 @@ _READERS = (
     (_PICTURES, "formats.images", "open_image", ()),
 )
 _GDAL = ("", "formats.gdal", "open_gdal", ("band", "variable", "select"))
-
-_TO_METRIC = {
-    0.3048: ("ft", "foot", "feet", "us survey foot"),
-    0.514444: ("kt", "kts", "kn", "knot", "knots"),
-    0.277778: ("km/h", "km h-1", "kph"),
-    0.01: ("cm", "cm/s", "cm s-1", "cm/sec"),
-}
+_GRIB = ("", "formats.grib.reader", "open_grib", _GDAL[3])
+_GRIB_SUFFIXES = ".grib .grb .grib1 .grb1 .grib2 .grb2 .gb2"
 
 
 def describe(source: Source, crs: str | None = None) -> Frame | None:
@@ -48,30 +46,43 @@ def describe(source: Source, crs: str | None = None) -> Frame | None:
 
 def load(source: Source, area: Area) -> Raster:
     """The part of a raster that covers an area, in the area's coordinates. In 3-D it may be a plane."""
+    return aligned(sheet_of(source, area), source, area, read_window)
+
+
+def sheet_of(source: Source, area: Area) -> Sheet:
+    """A raster that is placed and ready to be read, in the user's units."""
     with reading(source.path):
         source = replace(source, ndim=len(area.bounds))
         sheet = _open(source)
         if len(sheet.shape) != source.ndim and (len(sheet.shape), source.ndim) != (2, 3):
             raise InputError(f"it has the shape {sheet.shape}, but the domain is {source.ndim}-D")
-        area = Area(area.bounds[: len(sheet.shape)], area.crs)
-        sheet = _placed(sheet, source, source.extent or area.bounds)
-        raster = align(_unpacked(sheet, source), area, source)
-    notes = (*raster.warnings, *_unit_warnings(sheet, source, area))
+        sheet = _placed(sheet, source, source.extent or area.bounds[: len(sheet.shape)])
+        notes = [f"{source.path.name}: {note}" for note in _unit_warnings(sheet, source, area)]
+        sheet = _unpacked(in_system(sheet, area.crs), source)
+    return replace(sheet, warnings=(*sheet.warnings, *notes))
+
+
+def aligned(sheet: Sheet, source: Source, area: Area, read: Reader) -> Raster:
+    """`load`, for what `sheet_of` gave."""
+    with reading(source.path):
+        own = Area(area.bounds[: len(sheet.shape)], area.crs)
+        raster = align(sheet, own, replace(source, ndim=len(area.bounds)), read)
     return replace(
         raster,
         units=sheet.units if source.scale is None else None,
         files=(source.path, *sheet.companions),
-        warnings=(*sheet.warnings, *(f"{source.path.name}: {note}" for note in notes)),
+        warnings=(*sheet.warnings, *(f"{source.path.name}: {note}" for note in raster.warnings)),
     )
 
 
 def _reader(source: Source) -> tuple[str, str, str, tuple[str, ...]]:
     suffix = source.path.suffix.lower()
-    return (
-        _GDAL
-        if _is_for_gdal(source)
-        else next((row for row in _READERS if suffix in row[0].split()), _GDAL)
-    )
+    if _is_for_gdal(source):
+        return _GDAL
+    if listed := next((row for row in _READERS if suffix in row[0].split()), None):
+        return listed
+    with source.path.open("rb") as file:
+        return _GRIB if suffix in _GRIB_SUFFIXES.split() or START.search(file.read(1024)) else _GDAL
 
 
 def reader_of(source: Source) -> str:
@@ -152,17 +163,22 @@ def _unpacked(sheet: Sheet, source: Source) -> Sheet:
         values[np.isinf(values)] = np.nan
         return values
 
-    on_earth = sheet.on_earth
-    return replace(sheet, read=read, on_earth=on_earth and (lambda: _unpacked(on_earth(), source)))
+    return replace(sheet, read=read, on_earth=None)
 
 
 def _unit_warnings(sheet: Sheet, source: Source, area: Area) -> list[str]:
-    warnings = [
-        f"its values are in {sheet.units} and are used as they are; `scale: {factor}` makes them "
-        "metres or metres a second, and `scale: 1` keeps them"
-        for factor, names in _TO_METRIC.items()
-        if source.scale is None and (sheet.units or "").strip().lower() in names
-    ]
+    warnings = []
+    for base, words in (("m", "metres"), ("m/s", "metres a second")) if source.scale is None else ():
+        if (factor := size_in(sheet.units, base)) not in (None, 1):
+            warnings.append(
+                f"its values are in {sheet.units} and are used as they are; `scale: {factor:.6g}` makes "
+                f"them {words}, and `scale: 1` keeps them"
+            )
+    if sheet.is_part and sheet.units and source.scale is None and not is_known(sheet.units):
+        warnings.append(
+            f"its unit, {sheet.units[:60]!r}, is not understood, and its values are used as they are; "
+            "give the `scale` that makes them metres a second, or `scale: 1`"
+        )
     if area.crs is None and in_degrees(sheet.crs):
         warnings.append(
             "it is in degrees, but the domain is a plane: for metres, name its axes lon and lat"

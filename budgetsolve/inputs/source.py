@@ -33,7 +33,15 @@ class Source:
     offset: float | None = None
     interpolation: str = "linear"
     components: str | None = None  # whether a vector's parts follow the "grid", "compass" or "domain"
+    time_units: str | None = None
     ndim: int | None = None  # the domain's axes, if they are known
+    period: float | None = None  # a full turn, after `scale`, if the values are angles
+    faces: int | None = None  # the axis along which the samples lie between the cells, if they do
+    steps: tuple[Mapping[str, int], ...] = ()  # a forecast's, to be read in place of the one selected
+
+
+class NamedError(InputError):
+    """A refusal that names its file already."""
 
 
 def local_file(folder: Path, name: str) -> Path:
@@ -59,7 +67,7 @@ def reading(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if str(path) in str(error):
+        if isinstance(error, NamedError) or str(path) in str(error):
             raise
         raise InputError(f"{path.name}: {error}") from error
     except Exception as error:
@@ -70,6 +78,9 @@ def reading(path: Path) -> Iterator[None]:
 def from_geo_extra(module: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
-    except ImportError as error:
+    except (ImportError, RuntimeError) as error:  # the second if it cannot find its compiled library
         package = module.partition(".")[0]
-        raise InputError(f"{purpose} needs {package}: pip install 'budgetsolve[geo]'") from error
+        raise InputError(
+            f"{purpose} needs {package}, of the geo extra: in budgetsolve's source folder, "
+            "run pip install '.[geo]'"
+        ) from error

@@ -1,4 +1,4 @@
-"""The two components of a wind or a current, turned to the domain's axes."""
+"""The two components of a wind or a current, or its direction, turned to the domain's axes."""
 
 from dataclasses import replace
 
@@ -25,26 +25,45 @@ _ALIGNED = 1e-7
 def turned(first: Raster, second: Raster, area: Area, frame: str | None) -> tuple[Raster, Raster]:
     """Components along x and y, from those along their file's `grid` or along the `compass`."""
     parts = []
-    for axis, own in enumerate((first, second)):
+    for axis, (own, other) in enumerate(((first, second), (second, first))):
         if not is_turned(own, area, frame, _ALIGNED):
             parts.append(own)
             continue
-        lattice = np.meshgrid(
-            *(own.coordinates(i) for i in reversed(range(own.values.ndim))), indexing="ij"
+        plane, values = _plane_of(own), np.empty_like(own.values)
+        shares = _directions(own, area, frame, plane)[:, axis].T.reshape(2, *values.shape[-2:])
+        alike = (own.values.shape, own.origin, own.spacing) == (
+            other.values.shape,
+            other.origin,
+            other.spacing,
         )
-        points = np.column_stack([along.ravel() for along in lattice[::-1]])
-        plane = points[: own.values.shape[-1] * own.values.shape[-2], :2]
-        shares = _directions(own, area, frame, plane)[:, axis]
-        values = [part.values if part is own else part.at(points) for part in (first, second)]
-        total = sum(part.reshape(-1, len(plane)) * shares[:, i] for i, part in enumerate(values))
-        parts.append(replace(own, values=np.reshape(total, own.values.shape)))
+        for layer in np.ndindex(values.shape[:-2]):  # each step of a forecast, or each height
+            above = [np.full(len(plane), own.coordinates(2)[index]) for index in layer]
+            partner = other.values[layer] if alike else other.at(np.column_stack([plane, *above]))
+            values[layer] = shares[axis] * own.values[layer] + shares[1 - axis] * partner.reshape(
+                shares[0].shape
+            )
+        parts.append(replace(own, values=values))
     return parts[0], parts[1]
+
+
+def turned_direction(raster: Raster, area: Area, frame: str, way: float) -> Raster:
+    """Angles from the domain's y, for those from the frame's. `way` is 1 if they grow clockwise."""
+    if raster.circle is None or not is_turned(raster, area, frame, _ALIGNED):
+        return raster
+    north = _directions(raster, area, frame, _plane_of(raster))[:, :, 1]
+    turn = way * np.arctan2(*north.T) * raster.circle.period / (2 * np.pi)
+    turn = turn.reshape(raster.values.shape[-2:]).astype(raster.values.dtype)
+    return replace(raster, values=raster.circle.wrapped(raster.values + turn))
+
+
+def _plane_of(raster: Raster) -> np.ndarray:
+    return np.stack(np.meshgrid(raster.coordinates(0), raster.coordinates(1)), -1).reshape(-1, 2)
 
 
 def is_turned(raster: Raster, area: Area, frame: str | None, by: float = _NOTICEABLE) -> bool:
     """Whether components in a frame differ from those along the domain's axes."""
     sheet = raster.sheet
-    if sheet is None or frame == "domain" or len(area.bounds) < 2:
+    if sheet is None or frame == "domain" or len(sheet.shape) < 2:
         return False
     if frame == "compass" and (in_degrees(area.crs) or not is_on_a_planet(area.crs)):
         return False
@@ -99,5 +118,7 @@ def _directions(raster: Raster, area: Area, frame: str | None, points: np.ndarra
         moves[:, 0] -= period * np.round(moves[:, 0] / period)
     moves *= scales[..., None]
     with np.errstate(invalid="ignore"):
+        if by_index and sheet.component and sheet.component.upright:
+            moves[:, :, 1] *= np.sign(np.linalg.det(moves))[:, None]
         moves /= np.linalg.norm(moves, axis=1, keepdims=True)
     return np.where(np.isfinite(moves).all(axis=(1, 2), keepdims=True), moves, np.eye(2))

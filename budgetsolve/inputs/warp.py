@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 
 from budgetsolve.errors import InputError
+from budgetsolve.inputs.angles import wraps
 from budgetsolve.inputs.crs import in_degrees, try_convert
 from budgetsolve.inputs.placement import Curvilinear
 from budgetsolve.inputs.raster import (
@@ -26,7 +27,15 @@ from budgetsolve.inputs.raster import (
 )
 from budgetsolve.inputs.reproject import reprojected
 from budgetsolve.inputs.source import Source
-from budgetsolve.inputs.window import MOST_SAMPLES, ROUNDING, Window, ascending, read_window
+from budgetsolve.inputs.window import (
+    MOST_SAMPLES,
+    ROUNDING,
+    Reader,
+    Window,
+    ascending,
+    indices_along,
+    require_room_for,
+)
 
 _FINE_SAMPLES = 1_000_000  # up to this many, a resampled raster is made finer than its source
 _BLOCK = 16  # cells a side, of the parts in which a curvilinear grid's no-data is carried over
@@ -81,7 +90,9 @@ def cell_sizes(sheet: Sheet) -> np.ndarray:
     return np.array([np.median(np.diff(ascending(sheet, axis)[0])) for axis in (0, 1)])
 
 
-def warped(sheet: Sheet, area: Area, source: Source) -> tuple[Window, shapely.Geometry, bool]:
+def warped(
+    sheet: Sheet, area: Area, source: Source, read: Reader
+) -> tuple[Window, shapely.Geometry, bool]:
     """The samples on an even lattice, the ground that blocks, and whether some is not covered."""
     from scipy.ndimage import map_coordinates
 
@@ -90,7 +101,7 @@ def warped(sheet: Sheet, area: Area, source: Source) -> tuple[Window, shapely.Ge
     points = mapping.inward(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
     if (needed := bounds_of(points)) is None:
         raise InputError("it lies outside the domain")
-    window = read_window(sheet, needed, source.fill)
+    window = read(sheet, needed, source)
     edges = [cell_edges(centres) for centres in window.coordinates]
     # How many cells each point is inside the window.
     depths = np.minimum(points - [at[0] for at in edges], [at[-1] for at in edges] - points)
@@ -99,22 +110,40 @@ def warped(sheet: Sheet, area: Area, source: Source) -> tuple[Window, shapely.Ge
     if outside.all():
         raise InputError("it lies outside the domain")
     position = [
-        np.interp(along, centres, np.arange(len(centres))).reshape(depth.shape)
+        indices_along(centres, along).reshape(depth.shape)
         for along, centres in zip(np.nan_to_num(points).T, window.coordinates, strict=True)
     ][::-1]
-    order = 0 if source.interpolation == "nearest" else 1
-    values = map_coordinates(window.values, position, order=order, mode="nearest")
+    values = _sampled(window, position, source.interpolation == "nearest")
     if isinstance(source.fill, int | float):
-        values[outside] = source.fill
+        values[..., outside] = source.fill
     missing = map_coordinates(window.missing, position, order=0, mode="nearest")
     uncovered = source.fill is None and bool(outside.any())
     blocked = [shapely.Polygon(), *([_below_zero(depth + ROUNDING, x, y)] if uncovered else [])]
     if window.missing.any():
+        gaps, edges = window.gaps(source.faces)
         for at in edges:
             at[[0, -1]] += _OVERHANG * (at[[0, -1]] - at[[1, -2]])
-        blocked += _carried_over(window.missing, edges, [at[~outside] for at in position], mapping, area)
+        blocked += _carried_over(gaps, edges, [at[~outside] for at in position], mapping, area)
     missing |= outside & uncovered
-    return Window((x, y), values, missing), shapely.union_all(blocked), uncovered
+    return Window((x, y), values, missing, window.circle), shapely.union_all(blocked), uncovered
+
+
+def _sampled(window: Window, position: list[np.ndarray], nearest: bool) -> np.ndarray:
+    """The values at fractional rows and columns, for each step if there are several."""
+    from scipy.ndimage import map_coordinates
+
+    steps, circle = window.values.shape[:-2], window.circle
+    if steps:
+        require_room_for(steps[0], position[0].size)
+    found, where = np.empty((*steps, *position[0].shape), window.values.dtype), np.array(position)
+    for step in np.ndindex(steps):
+        layer = window.values[step]
+        if nearest or circle is None or not wraps(layer, circle):
+            found[step] = map_coordinates(layer, where, order=int(not nearest), mode="nearest")
+        else:
+            arrows = map_coordinates(np.exp(1j * circle.radians(layer)), where, order=1, mode="nearest")
+            found[step] = circle.wrapped(np.angle(arrows) * circle.period / (2 * np.pi))
+    return found
 
 
 def _lattice(mapping: Mapping, area: Area) -> list[np.ndarray]:

@@ -2,9 +2,14 @@
 
 import numpy as np
 import pytest
+import shapely
 import yaml
 from PIL import Image
 from scipy.interpolate import RegularGridInterpolator
+
+from budgetsolve.builder.assemble import build
+from budgetsolve.builder.evaluator import Trials
+from budgetsolve.config.load import config_from
 
 
 @pytest.fixture
@@ -17,6 +22,53 @@ def sample():
         return RegularGridInterpolator(axes, raster.values.T)(inside)
 
     return read
+
+
+@pytest.fixture
+def written(tmp_path):
+    """Write a netCDF file of variables, each (dimensions, values, attributes)."""
+    netCDF4 = pytest.importorskip("netCDF4")
+
+    def write(path="a.nc", /, **variables):
+        with netCDF4.Dataset(tmp_path / path, "w") as file:
+            for name, (dimensions, values, attributes) in variables.items():
+                for dimension, size in zip(dimensions.split(), np.shape(values), strict=True):
+                    if dimension not in file.dimensions:
+                        file.createDimension(dimension, size)
+                variable = file.createVariable(name, np.asarray(values).dtype, dimensions.split())
+                variable[...] = values
+                variable.setncatts(attributes)
+        return tmp_path / path
+
+    return write
+
+
+class Built:
+    """A problem that is built, but not solved."""
+
+    def __init__(self, folder, keys):
+        usual = {"grid": {"nodes": 5}, "costs": {"c": {"per_time": 1}}, "minimize": "c", "speed": 100}
+        self.config = config_from(usual | {"targets": ["boundary"]} | keys, folder)
+        self.model = build(self.config)
+        self.warnings = " | ".join(self.model.warnings)
+        self._context = self.model.inputs._context
+
+    def at(self, name, place, hours=0):
+        """A field, or a part of the drift by its axis, so many hours after the start."""
+        context = self._context
+        value = context.scope.value(("fields" if isinstance(name, str) else "drift", name))
+        moves = Trials(np.eye(1, 2), np.array([[3600.0 * hours]])) if context.span else None
+        return context.evaluator.at([value], np.subtract([place], context.grid.origin), moves).item()
+
+    def blocks(self, *places):
+        local = np.subtract(places, self._context.grid.origin)
+        return shapely.intersects_xy(self._context.regions[0], *local.T).tolist()
+
+
+@pytest.fixture
+def built(tmp_path):
+    """Build a problem from its keys, with files named from `tmp_path`."""
+    return lambda **keys: Built(tmp_path, {"domain": {"lon": [10, 13], "lat": [47, 50]}} | keys)
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from budgetsolve.inputs.raster import LONLAT, Area
 from budgetsolve.inputs.rasters import describe, load
 from budgetsolve.inputs.source import Source
 
-netCDF4 = pytest.importorskip("netCDF4")
+pytest.importorskip("netCDF4")
 
 STEREOGRAPHIC = {
     "grid_mapping_name": "polar_stereographic",
@@ -31,24 +31,6 @@ POLAR = pyproj.CRS.from_cf(STEREOGRAPHIC).to_wkt()
 X, Y = np.linspace(-2500e3, -900e3, 41), np.linspace(-2200e3, -600e3, 33)
 NORWAY = Area(((5, 15), (67, 71)), LONLAT)
 PLACES = np.array([[6, 68], [14, 70.5]])
-
-
-@pytest.fixture
-def written(tmp_path):
-    """Write variables, each (dimensions, values, attributes)."""
-
-    def write(**variables):
-        with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
-            for name, (dimensions, values, attributes) in variables.items():
-                for dimension, size in zip(dimensions.split(), np.shape(values), strict=True):
-                    if dimension not in file.dimensions:
-                        file.createDimension(dimension, size)
-                variable = file.createVariable(name, np.asarray(values).dtype, dimensions.split())
-                variable[...] = values
-                variable.setncatts(attributes)
-        return tmp_path / "a.nc"
-
-    return write
 
 
 def lonlat(x, y, crs):

@@ -208,7 +208,7 @@ def test_only_local_files_are_named(tmp_path, name):
 @pytest.mark.parametrize(("name", "package"), [("a.tif", "rasterio"), ("a.nc", "netCDF4")])
 def test_a_missing_extra_names_the_install_command(saved, monkeypatch, name, package):
     monkeypatch.setitem(sys.modules, package, None)
-    with pytest.raises(InputError, match=r"pip install 'budgetsolve\[geo\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[geo\]'"):
         describe(saved("", name))
 
 

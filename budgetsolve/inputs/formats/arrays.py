@@ -55,7 +55,9 @@ def open_hdf5(source: Source) -> Sheet:
 
         packing = [float(np.ravel(file[name].attrs.get(key, usual))[0]) for key, usual in _PACKING]
         units = cf.text_of({"units": np.ravel(file[name].attrs.get("units", ""))[0]}, "units")
-        sheet = Sheet(shapes[name], read, packing=(packing[0], packing[1]), units=units or None)
+        sheet = Sheet(
+            shapes[name], read, packing=(packing[0], packing[1]), units=units or None, name=name
+        )
         return _with_axes(sheet, name, shapes, lambda key: file[key][...], source)
 
 

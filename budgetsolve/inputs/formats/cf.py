@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from budgetsolve.errors import InputError
+from budgetsolve.inputs.components import UNNAMED, component_named, frame_named
 from budgetsolve.inputs.crs import pyproj
+from budgetsolve.inputs.formats.cf_time import is_dated
 from budgetsolve.inputs.formats.names import axis_of
 from budgetsolve.inputs.raster import Component
+from budgetsolve.inputs.units import size_in
 
 Attributes = Mapping[str, Any]
 
@@ -23,18 +27,16 @@ _STANDARD_NAMES = {
     **dict.fromkeys(("depth", "height", "altitude"), 2),
 }
 _OTHER_NAMES = {"rlon": 0, "rlat": 1, "depth": 2, "height": 2, "altitude": 2}
-_METRES = {
-    1.0: r"m|met(er|re)s?",
-    1000.0: r"kms?|kilo[ _-]?met(er|re)s?",
-    0.3048: r"ft|f(oo|ee)t|international_f(oo|ee)t",
-    1200 / 3937: r"us[ _]survey[ _]f(oo|ee)t",
-}
 _DEFINITIONS = "crs_wkt spatial_ref esri_pe_string epsg_code proj4 proj4_params proj4_string proj4text"
 # What the netCDF library leaves where nothing was written. Bytes have no value to spare.
 _DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
 _DEFAULT_FILLS |= {"i8": -9223372036854775806, "u8": 18446744073709551614}
 _UNWRITTEN = 9.9e36
-_WAYS = {"x": ("grid", 0), "y": ("grid", 1), "eastward": ("compass", 0), "northward": ("compass", 1)}
+# What converters from GRIB call its flag for components along the grid.
+_GRID_FLAG = re.compile(
+    r"uvRelativeToGrid$|VectorComponentFlag$|(resolutionAndComponentFlags|ResCompFlag)$", re.IGNORECASE
+)
+_ALONG_GRID_BIT = 8
 
 
 def text_of(attributes: Attributes, key: str) -> str:
@@ -92,7 +94,7 @@ def unpacked(stored: np.ndarray, attributes: Attributes, default_fill: bool = Tr
 def axis_named(name: str, attributes: Attributes) -> int | None:
     """Which of x, y and z a dimension is."""
     units = text_of(attributes, "units")
-    if " since " in units:
+    if is_dated(units):
         return None
     clues = (
         axis_of(name),
@@ -116,11 +118,8 @@ def is_lonlat(axis: int, name: str, attributes: Attributes) -> bool:
 
 def metres_in(attributes: Attributes) -> float | None:
     """The metres in a coordinate's unit, if it is a length: `km`, `Kilometres` or `100 km`."""
-    factor, name = re.fullmatch(
-        r"(\d[\d.]*(?:e\d+)?)?[ *]*(.*)", text_of(attributes, "units").lower(), re.S
-    ).groups()  # type: ignore[union-attr]
-    metres = next((size for size, pattern in _METRES.items() if re.fullmatch(pattern, name)), None)
-    return metres and metres * float(factor or 1)
+    units = text_of(attributes, "units")
+    return None if units.lower().startswith("deg") else size_in(units, "m")
 
 
 def system_of(mapping: Attributes, axis_unit: float | None) -> str:
@@ -144,11 +143,31 @@ def system_of(mapping: Attributes, axis_unit: float | None) -> str:
         raise InputError(f"its grid mapping {name!r} is not understood: give its `crs`") from None
 
 
-def component_of(attributes: Attributes) -> Component | None:
-    """What a name such as `eastward_wind` or `sea_water_x_velocity` says of a vector's part."""
-    for key, ways in (("standard_name", _WAYS), ("long_name", ("eastward", "northward"))):
-        words = re.findall(r"[a-z0-9]+", text_of(attributes, key).lower())
-        if (way := next((word for word in words if word in ways), None)) and "coordinate" not in words:
-            frame, axis = _WAYS[way]
-            return Component(" ".join(word for word in words if word != way), axis, frame)
-    return None
+def description_of(attributes: Attributes) -> str:
+    return text_of(attributes, "long_name") or text_of(attributes, "description")
+
+
+def component_of(attributes: Attributes, *around: Attributes) -> Component | None:
+    """What a variable says of being a vector's part, with its grid mapping and its file `around` it.
+
+    Converters name every wind of a GRIB file `eastward`, so for those only GRIB's own flag counts.
+    """
+    part = component_named(text_of(attributes, "standard_name"), description_of(attributes))
+    part = part or UNNAMED
+    for holder in (attributes, *around):
+        for key in holder:
+            if (found := _GRID_FLAG.search(key)) and (flag := text_of(holder, key).lower()):
+                number = int(float(flag)) if re.fullmatch(r"\d{1,3}(\.0)?", flag) else None
+                if number is None:
+                    along_grid = flag.startswith(("grid", "true"))
+                else:
+                    along_grid = bool(number & _ALONG_GRID_BIT if found[1] else number)
+                return replace(part, frame="grid" if along_grid else "compass", upright=True)
+    if text_of(attributes, "GRIB_gridType"):
+        return replace(part, frame=None, upright=True)
+    frame = (
+        frame_named(description_of(attributes))
+        or part.frame
+        or frame_named(text_of(attributes, "comment"))
+    )
+    return None if part is UNNAMED and frame is None else replace(part, frame=frame)

@@ -6,7 +6,7 @@ with the drivers that read local data alone, and so is every file that it points
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -14,7 +14,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from budgetsolve.errors import InputError
-from budgetsolve.inputs.formats.bands import choose_band, component_of
+from budgetsolve.inputs.formats.bands import Band, choose_band
 from budgetsolve.inputs.formats.names import listing
 from budgetsolve.inputs.formats.sidecars import projection_beside
 from budgetsolve.inputs.raster import Sheet, placed_by_transform
@@ -38,7 +38,8 @@ def open_gdal(source: Source) -> Sheet:
             raise InputError(
                 f"it holds several rasters ({listing(names)}): extract one with gdal_translate"
             )
-        band = choose_band(dataset, source)
+        chosen = choose_band(_bands(dataset, source.band), source)
+        band = chosen.number
         crs = dataset.crs.to_wkt() if dataset.crs else None
         if not crs and not source.crs:
             crs, beside = projection_beside(source.path)
@@ -46,23 +47,54 @@ def open_gdal(source: Source) -> Sheet:
         files += [Path(name) for name in dataset.files if Path(name).is_file()]
 
         def read(window: tuple[slice, ...]) -> np.ndarray:
+            bands = [pick["band"] for pick in source.steps[window[0]]] if source.steps else band
             with opened(source.path) as again:
-                stored = again.read(
-                    band, window=tuple((part.start, part.stop) for part in window), masked=True
-                )
+                spans = tuple((part.start, part.stop) for part in window[-2:])
+                stored = again.read(bands, window=spans, masked=True)
             return np.where(np.ma.getmaskarray(stored), np.nan, stored.data)
 
         sheet = Sheet(
             dataset.shape,
             read,
             crs=crs,
-            component=component_of(dataset, band),
+            component=chosen.component,
             packing=(dataset.scales[band - 1], dataset.offsets[band - 1]),
-            units=dataset.units[band - 1] or dataset.tags(band).get("GRIB_UNIT", "").strip("[]") or None,
+            units=dataset.units[band - 1] or chosen.units,
+            name=chosen.fact("name"),
+            description=chosen.description,
             picture=True,
             companions=tuple(sorted(set(files) - {source.path})),
         )
         return _placed(sheet, dataset, source)
+
+
+def bands_in(path: Path) -> list[Band]:
+    vetted(path)
+    with opened(path) as dataset:
+        return _bands(dataset)
+
+
+def _bands(dataset: Any, asked: int | None = None) -> list[Band]:
+    """An alpha band is one only if it is asked for by its number."""
+    columns = zip(
+        dataset.colorinterp, dataset.descriptions, dataset.scales, dataset.offsets, strict=True
+    )
+    return [
+        Band(number, dataset.tags(number), label, (scale, offset))
+        for number, (colour, label, scale, offset) in enumerate(columns, 1)
+        if colour.name != "alpha" or number == asked
+    ]
+
+
+@contextmanager
+def opened_grib(messages: bytes) -> Iterator[Any]:
+    """None if GDAL cannot read them."""
+    rasterio = from_geo_extra("rasterio", "reading GRIB")
+    with rasterio.Env(**_AS_STORED), rasterio.MemoryFile(messages) as file, ExitStack() as stack:
+        dataset = None
+        with suppress(rasterio.errors.RasterioError), warnings.catch_warnings(action="ignore"):
+            dataset = stack.enter_context(file.open(driver="GRIB"))
+        yield dataset
 
 
 @contextmanager

@@ -2,18 +2,22 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from budgetsolve.dates import date_of
 from budgetsolve.errors import InputError
 from budgetsolve.inputs.crs import canonical, in_degrees, lonlat_of
 from budgetsolve.inputs.formats import cf
+from budgetsolve.inputs.formats.cf_time import is_dated
 from budgetsolve.inputs.formats.names import axis_of, choose, listing
 from budgetsolve.inputs.formats.selection import Dimension
+from budgetsolve.inputs.formats.valid_times import Times, valid_times
 from budgetsolve.inputs.raster import LONLAT, Sheet, on_mesh, placed_by_transform
 from budgetsolve.inputs.source import Source, from_geo_extra
 
@@ -23,7 +27,7 @@ class _View:
     """A variable with only its axes left, in the order z, y, x."""
 
     name: str
-    chosen: dict[str, int]  # the position along each other dimension
+    chosen: Mapping[str, int]  # the position along each other dimension
     axes: tuple[str, ...]
 
     def read(self, dataset: Any, window: tuple[slice, ...] = ()) -> np.ndarray:
@@ -32,6 +36,25 @@ class _View:
         stored = variable[tuple(parts.get(name, slice(None)) for name in variable.dimensions)]
         left = [name for name in variable.dimensions if name not in self.chosen]
         return cf.unpacked(stored, variable.__dict__).transpose([left.index(name) for name in self.axes])
+
+    def read_steps(
+        self, dataset: Any, picks: Sequence[Mapping[str, int]], window: tuple[slice, ...]
+    ) -> np.ndarray:
+        """Steps that follow each other along a dimension are read at once, as a chunk may hold many."""
+        along = next(
+            (name for name in picks[0] if picks[0][name] != picks[min(1, len(picks) - 1)][name]), ""
+        )
+        if not along:
+            return np.array(
+                [replace(self, chosen={**self.chosen, **it}).read(dataset, window) for it in picks]
+            )
+        parts = []
+        for _, group in groupby(enumerate(picks), lambda it: {**it[1], along: it[1][along] - it[0]}):
+            run = [pick for _, pick in group]
+            chosen = {name: at for name, at in {**self.chosen, **run[0]}.items() if name != along}
+            steps = slice(run[0][along], run[-1][along] + 1)
+            parts.append(_View(self.name, chosen, (along, *self.axes)).read(dataset, (steps, *window)))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def open_netcdf(source: Source) -> Sheet:
@@ -44,13 +67,19 @@ def open_netcdf(source: Source) -> Sheet:
 
         def read(window: tuple[slice, ...]) -> np.ndarray:
             with opened(source) as again:
+                if source.steps:
+                    return view.read_steps(again, source.steps[window[0]], window[1:])
                 return view.read(again, window)
 
+        standard = cf.text_of(variable.__dict__, "standard_name")
         sheet = Sheet(
             tuple(sizes[axis] for axis in view.axes),
             read,
             units=cf.text_of(variable.__dict__, "units") or None,
-            component=cf.component_of(variable.__dict__),
+            name=variable.name,
+            description=f"{standard} {cf.description_of(variable.__dict__)}",
+            component=cf.component_of(variable.__dict__, _grid_mapping(variable), dataset.__dict__),
+            warnings=tuple(_run_for_time(variable, view, source)),
         )
         return _placed(sheet, dataset, view, lonlat, source) if view.axes else sheet
 
@@ -82,6 +111,7 @@ def variable_name(dataset: Any, wanted: str | None) -> str:
         for name in data
         if (it := variables[name]).ndim and it.name not in served and np.dtype(it.dtype).kind in "iuf"
         if not any(cf.is_lonlat(axis, it.name, it.__dict__) for axis in (0, 1))
+        if it.ndim > 1 or not is_dated(cf.text_of(it.__dict__, "units"))
     ]
     return choose(wanted and wanted.lstrip("/"), data, likely)
 
@@ -95,15 +125,22 @@ def nearby(variable: Any) -> dict[str, Any]:
     return found
 
 
-def _dimension(variable: Any, name: str) -> Dimension:
+def _dimension(variable: Any, name: str, time_units: str | None = None) -> Dimension:
     along = nearby(variable).get(name)
     if along is None or along.dimensions[:1] != (name,) or (along.ndim > 1 and along.dtype != "S1"):
         return Dimension(name, np.arange(variable.shape[variable.dimensions.index(name)]), {}, False)
     stored = np.asarray(along[:])
     if stored.ndim > 1:
         stored = np.array([b"".join(letters).strip() for letters in stored])
-    packed = {"scale_factor", "add_offset"} & along.__dict__.keys() or stored.dtype.kind == "f"
-    return Dimension(name, cf.unpacked(stored, along.__dict__) if packed else stored, along.__dict__)
+    return _labelled(along, stored, time_units)
+
+
+def _labelled(along: Any, stored: np.ndarray, time_units: str | None) -> Dimension:
+    attributes = along.__dict__
+    if time_units and is_dated(cf.text_of(attributes, "units")):
+        attributes = attributes | {"units": time_units}
+    packed = {"scale_factor", "add_offset"} & attributes.keys() or stored.dtype.kind == "f"
+    return Dimension(along.name, cf.unpacked(stored, attributes) if packed else stored, attributes)
 
 
 def _auxiliary(variable: Any) -> list[Any]:
@@ -119,13 +156,77 @@ def _auxiliary(variable: Any) -> list[Any]:
     return found
 
 
+def selected(variable: Any, source: Source) -> dict[str, int]:
+    """The positions that `select` fixes. It names dimensions, or coordinates such as `valid_time`."""
+    chosen = {
+        name: _dimension(variable, name, source.time_units).position(wanted)
+        for name, wanted in source.select.items()
+        if name in variable.dimensions
+    }
+    for name, wanted in source.select.items():
+        if name in variable.dimensions:
+            continue
+        along = nearby(variable).get(name)
+        if along is None or along.ndim > 2 or not set(along.dimensions) < set(variable.dimensions):
+            raise InputError(
+                f"`select` names {name!r}; the dimensions are {listing(variable.dimensions)}"
+            )
+        stored = np.asarray(along[tuple(chosen.get(it, slice(None)) for it in along.dimensions) or ...])
+        position = _labelled(along, stored.ravel(), source.time_units).position(wanted)
+        free = (it for it in along.dimensions if it not in chosen)
+        chosen |= dict(zip(free, map(int, np.unravel_index(position, stored.shape)), strict=True))
+    return chosen
+
+
+def times_of(variable: Any, source: Source) -> Times | None:
+    around = nearby(variable)
+    spatial = {name for along in _auxiliary(variable) for name in along.dimensions[-2:]}
+    for name in variable.dimensions:
+        if cf.axis_named(name, around[name].__dict__ if name in around else {}) is not None:
+            spatial.add(name)
+    return valid_times(variable, around, spatial, source.time_units)
+
+
+def grids_along(variable: Any, dimensions: tuple[str, ...], shape: tuple[int, ...]) -> np.ndarray:
+    """A number for each step, which changes if the cells move, as those of a storm's nest do."""
+    corners = np.zeros(shape, complex)
+    for along, way in zip(_auxiliary(variable), (1, 1j), strict=False):
+        if len(dimensions) == 1 and dimensions[0] in along.dimensions:
+            index = tuple(slice(None) if it in dimensions else 0 for it in along.dimensions)
+            corners += way * along[index]
+    return corners
+
+
+def member_of(variable: Any) -> str | None:
+    """The member of an ensemble, if the whole file is one."""
+    for along in nearby(variable).values():
+        said = cf.text_of(along.__dict__, "standard_name") == "realization"
+        if along.size == 1 and (said or along.name in ("number", "realization", "member")):
+            return str(np.ravel(along[...])[0])
+    return None
+
+
+def _run_for_time(variable: Any, view: _View, source: Source) -> Iterator[str]:
+    """A warning, if a date in `select` picks a run, and nothing there says how long after it."""
+    around = nearby(variable)
+    for name, wanted in source.select.items():
+        standard = cf.text_of(around[name].__dict__, "standard_name") if name in around else ""
+        if standard == "forecast_reference_time" and name == "time" and "#" not in str(wanted):
+            times = times_of(variable, source)
+            if times is not None and times.dated and times.dimensions == (name,):
+                step = times.at(view.chosen)
+                if step.runs and step.valid - step.runs > 0:
+                    yield (
+                        f"{source.path.name}: its `time` is when a forecast was made, and the one "
+                        f"selected holds for {date_of(float(step.valid))}"
+                    )
+
+
 def _view(dataset: Any, name: str, source: Source, lonlat: list[Any]) -> _View:
     variable = dataset[name]
     dimensions = {each: _dimension(variable, each) for each in variable.dimensions}
-    for each in source.select.keys() - dimensions.keys():
-        raise InputError(f"`select` names {each!r}; the dimensions are {listing(dimensions)}")
     chosen = {each: 0 for each, along in dimensions.items() if len(along.values) == 1}
-    chosen |= {each: dimensions[each].position(wanted) for each, wanted in source.select.items()}
+    chosen |= selected(variable, source)
     axes = {n: cf.axis_named(n, along.attributes) for n, along in dimensions.items() if n not in chosen}
     if lonlat:
         # CF lists the dimensions as y, x, and a time comes first.
@@ -156,7 +257,9 @@ def _placed(sheet: Sheet, dataset: Any, view: _View, lonlat: list[Any], source: 
     axes = [_dimension(variable, name) for name in view.axes[::-1]]
     if len(axes) == 3 and cf.text_of(axes[2].attributes, "positive").lower() == "down":
         note = f"{source.path.name}: z is its {axes[2].name}, which grows downwards"
-        sheet = replace(sheet, warnings=(note,))
+        sheet = replace(sheet, warnings=(*sheet.warnings, note))
+    if sheet.component and len(axes) > 1 and axes[1].given and axes[1].values[0] > axes[1].values[-1]:
+        sheet = replace(sheet, component=replace(sheet.component, upright=True))
     on_earth = _by_lonlat(sheet, dataset, view, lonlat) if lonlat and len(axes) == 2 else None
     mapping, x = _grid_mapping(variable), axes[0]
     unit = cf.metres_in(x.attributes)

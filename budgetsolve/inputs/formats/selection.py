@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from budgetsolve.dates import date_of, instant_of
 from budgetsolve.errors import InputError
+from budgetsolve.inputs.formats.cf import text_of
+from budgetsolve.inputs.formats.cf_time import dates_of, is_dated
 from budgetsolve.inputs.formats.names import listing
-from budgetsolve.inputs.source import from_geo_extra
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Dimension:
 
     @property
     def dated(self) -> bool:
-        return " since " in str(self.attributes.get("units", ""))
+        return is_dated(text_of(self.attributes, "units"))
 
     @property
     def counts(self) -> bool:
@@ -31,13 +34,9 @@ class Dimension:
     def labels(self) -> list[str]:
         """The values as a user would type them."""
         if self.dated:
-            cftime = from_geo_extra("cftime", "reading netCDF")
-            calendar = self.attributes.get("calendar", "standard")
-            try:
-                dates = cftime.num2date(self.values, self.attributes["units"], calendar)
-                return [date.isoformat().removesuffix("T00:00:00") for date in dates]
-            except ValueError:
-                pass  # months and years have no fixed length, so they stay numbers
+            with suppress(InputError):  # months and years have no fixed length, so they stay numbers
+                units, calendar = (text_of(self.attributes, key) for key in ("units", "calendar"))
+                return [it.removesuffix("T00:00:00") for it in dates_of(self.values, units, calendar)]
         if self.values.dtype.kind == "f":
             return [f"{value:.7g}" for value in self.values]
         return [value.decode() if isinstance(value, bytes) else str(value) for value in self.values]
@@ -54,7 +53,7 @@ class Dimension:
             matches = np.flatnonzero(np.abs(self.values - wanted) <= tolerance).tolist()
             if not matches and self.dated and float(wanted).is_integer():
                 text = f"#{int(wanted)}"  # nobody means hours since an epoch by `time: 0`
-        if re.fullmatch(r"#-?\d+", text) and -len(labels) <= int(text[1:]) < len(labels):
+        if re.fullmatch(r"#-?\d{1,9}", text) and -len(labels) <= int(text[1:]) < len(labels):
             return int(text[1:]) % len(labels)
         if len(matches) != 1:
             raise InputError(
@@ -65,7 +64,13 @@ class Dimension:
 
 
 def dates_matching(labels: Sequence[str], text: str) -> list[int]:
-    """The dates that start as the text does."""
-    moment = text.replace(" ", "T").removesuffix("Z").removesuffix("+00:00")
-    full = (label if "T" in label else f"{label}T00:00:00" for label in labels)
-    return [index for index, label in enumerate(full) if label.startswith(moment)]
+    """The dates that start as the text does, or else those at the instant that it names."""
+    full = [label if "T" in label else f"{label}T00:00:00" for label in labels]
+    start = re.compile(re.escape(text.replace(" ", "T").removesuffix("Z")) + r"(?!\d)")
+    if matches := [index for index, label in enumerate(full) if start.match(label)]:
+        return matches
+    try:
+        moment = date_of(instant_of(text)).removesuffix("Z")
+    except InputError:
+        return []
+    return [index for index, label in enumerate(full) if label == moment]
