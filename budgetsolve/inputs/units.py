@@ -57,7 +57,9 @@ def _registry() -> Any:
     import pint
 
     registry: Any = pint.UnitRegistry()
-    registry.define("@alias survey_foot = us_survey_foot = foot_us")
+    for alias, name in (("us_survey_foot", "survey_foot"), ("foot_us", "survey_foot"), ("kn", "knot")):
+        if alias not in registry:
+            registry.define(f"@alias {name} = {alias}")
     return registry
 
 
