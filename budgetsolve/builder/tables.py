@@ -5,21 +5,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from budgetsolve.builder.evaluator import trial_moves
+from budgetsolve.builder.classes import cells_of, classes_of, is_stepped
 from budgetsolve.builder.files import blamed_on, named_file
-from budgetsolve.builder.program.cells import lattices_of, on_cells
-from budgetsolve.builder.program.graph import HEADED, INPUT, QUIET, LocalRaster, Operand, Value, ancestry
-from budgetsolve.builder.program.operations import COMPARISONS
+from budgetsolve.builder.program.graph import HEADED, Operand, Value
+from budgetsolve.builder.ranges import by_ranges
 from budgetsolve.config.expressions import ExpressionError, Term
 from budgetsolve.config.spec import FileTable, InlineTable
+from budgetsolve.errors import InputError
 from budgetsolve.inputs.formats.names import listing
-from budgetsolve.inputs.lookup import Column, Surface, key_of, read_column, read_surface
+from budgetsolve.inputs.lookup import Column, key_of, read_column, read_ranges, read_surface
+from budgetsolve.inputs.ranges import Ranges, in_table, of_keys
+from budgetsolve.inputs.surfaces import Surface
 from budgetsolve.model.cost_model import Op
 
 if TYPE_CHECKING:
     from budgetsolve.builder.context import BuildContext
 
-_MOST_NODES = 1 << 20  # at which the classes of an expression are looked for
 _MOST_LISTED = 30
 
 
@@ -28,45 +29,56 @@ class Table:
 
     def __init__(self, context: "BuildContext", name: str, given: FileTable | InlineTable) -> None:
         self._context, self._name, self._given = context, name, given
-        self._read: dict[int, Column | Surface] = {}
+        self._read: dict[tuple[int, bool], Column | Ranges | Surface] = {}
         if isinstance(given, FileTable):
             self._path = named_file(context.config, ("tables", name, "file"), given.file)
             context.files.append(self._path)
 
     def __call__(self, call: Term, arguments: Sequence[Value], words: list[str] | None) -> Value:
         """`words` are what the first argument's values stand for, if it is a field of words."""
-        table = self._table(len(arguments))
+        table = self._table(len(arguments), words is not None)
         try:
             if isinstance(table, Surface):
                 if words is not None:
                     raise LookupError("is by two numbers, not by words")
                 return self._on_surface(table, *arguments)
+            if isinstance(table, Ranges):
+                return by_ranges(self._context, self._name, table, self._default(table), arguments[0])
             if words is not None or self._is_by_class(table, arguments[0]):
                 return self._by_class(table, arguments[0], words)
             return self._on_curve(table, arguments[0])
         except LookupError as error:
             raise ExpressionError(f"the table `{self._name}` {error.args[0]}", call.offset) from None
 
-    def _table(self, count: int) -> Column | Surface:
-        given, config = self._given, self._context.config
-        if count in self._read:
-            return self._read[count]
-        table: Column | Surface
-        if isinstance(given, InlineTable):
-            rows = {key_of(key): float(value) for key, value in given.rows.items()}
-            if len(rows) < len(given.rows):
-                raise config.error(("tables", self._name), "two of its keys are the same class")
-            table = Column(rows)
-        else:
-            with blamed_on(config, ("tables", self._name, "file")):
-                if count == 1:
-                    table = read_column(self._path, given.column, given.key)
-                else:
-                    table = read_surface(self._path, given.column)
-        self._context.warnings += table.warnings
-        return self._read.setdefault(count, table)
+    def _table(self, count: int, of_words: bool) -> Column | Ranges | Surface:
+        if (count, of_words) not in self._read:
+            key = ("tables", self._name, *["file"] * isinstance(self._given, FileTable))
+            with blamed_on(self._context.config, key):
+                table = self._read[count, of_words] = self._load(count, of_words)
+            self._context.warnings += table.warnings
+        return self._read[count, of_words]
 
-    def _default(self, table: Column) -> float | None:
+    def _load(self, count: int, of_words: bool) -> Column | Ranges | Surface:
+        given = self._given
+        ranged = not of_words and given.interpolation != "linear"
+        table: Column | Ranges
+        if isinstance(given, InlineTable):
+            table = Column({key_of(key): float(value) for key, value in given.rows.items()})
+            if len(table.rows) < len(given.rows):
+                raise InputError("two of its keys are the same class")
+        elif count == 2:
+            return read_surface(self._path, given.column)
+        elif ranged:
+            table = read_ranges(self._path, given.column, given.key, None)
+        else:
+            table = read_column(self._path, given.column, given.key)
+        if ranged and isinstance(table, Column) and (ranges := of_keys(table.rows)):
+            ranges, overlap = in_table(ranges, None)
+            notes = [f"the table `{self._name}`: {overlap}"] * bool(overlap)
+            return Ranges(ranges, table.default, (*table.warnings, *notes))
+        return table
+
+    def _default(self, table: Column | Ranges) -> float | None:
         return table.default if self._given.default is None else float(self._given.default)
 
     def _is_by_class(self, table: Column, argument: Value) -> bool:
@@ -76,7 +88,7 @@ class Table:
         if given.interpolation == "linear":
             return False
         if given.interpolation == "none" or self._default(table) is not None:
-            if not _is_stepped(argument):
+            if not is_stepped(argument):
                 raise LookupError(
                     "is by class, but what it is given varies continuously; read a raster by `nearest`, "
                     "or use `floor`"
@@ -84,7 +96,9 @@ class Table:
             return True
         if argument.number is not None:
             return like_classes and argument.number.is_integer()
-        if _is_stepped(argument) and all((found := self._classes(argument)) == np.round(found)):
+        if is_stepped(argument) and all(
+            (found := classes_of(self._context, argument)) == np.round(found)
+        ):
             return True
         if like_classes:
             self._context.warnings.append(
@@ -93,44 +107,9 @@ class Table:
             )
         return False
 
-    def _classes(self, argument: Value) -> np.ndarray:
-        """The values that a stepped argument takes in the domain."""
-        context = self._context
-        if argument in lattices_of([argument]):
-            return np.unique(self._within_domain(on_cells(argument)).values)
-        pending, found = [argument], {argument}
-        for (
-            part
-        ) in pending:  # a choice among numbers, such as a vector layer, whose zones may hold no node
-            if part.op == Op.WHERE:
-                pending += set(part.operands[1:]) - found
-                found |= set(part.operands[1:])
-        leaves = [part.number for part in found if part.op != Op.WHERE]
-        if None not in leaves:
-            return np.unique(np.array(leaves, float))
-        axes = [
-            np.clip(at, context.touch, at[-1] - context.touch) for at in context.node_axes(_MOST_NODES)
-        ]
-        heading = dict(zip(context.graph.heading, context.metric.track, strict=True))
-        sampled = context.graph.substitute(argument, heading)
-        return (
-            np.unique(context.evaluator.on_lattice([sampled], axes, trial_moves(context.graph))[0]) + 0.0
-        )
-
-    def _within_domain(self, raster: LocalRaster) -> LocalRaster:
-        """With the cells beyond the domain like the last ones in it."""
-        indices = []
-        for axis, count in enumerate(raster.values.shape[::-1]):
-            ends = np.array([self._context.touch, self._context.grid.extent[axis] - self._context.touch])
-            first, last = np.clip(
-                np.rint((ends - raster.origin[axis]) / raster.spacing[axis]), 0, count - 1
-            )
-            indices.append(np.clip(np.arange(count), int(first), int(last)))
-        return raster._replace(values=raster.values[np.ix_(*indices[::-1])])
-
     def _by_class(self, table: Column, argument: Value, words: list[str] | None) -> Value:
         graph, default = argument.graph, self._default(table)
-        classes = self._classes(argument)
+        classes = classes_of(self._context, argument)
         classes = classes[~np.isnan(classes)]
         keys = [key_of(words[int(code)]) if words else code for code in classes.tolist()]
         if default is None and (lacking := [key for key in keys if key not in table.rows]):
@@ -147,8 +126,7 @@ class Table:
                 f"the table `{self._name}` has none of the domain's classes, so all take its `default`"
             )
         values = np.array([table.rows.get(key, default) for key in keys], float)
-        if argument in lattices_of([argument]) and len(classes):
-            raster = self._within_domain(on_cells(argument))
+        if (raster := cells_of(self._context, argument)) is not None and len(classes):
             rows = np.searchsorted(classes, raster.values).clip(max=len(classes) - 1)
             return graph.read(raster._replace(values=values[rows]), Op.NEAREST)
         pairs = dict(zip(classes.tolist(), values.tolist(), strict=True))
@@ -187,19 +165,6 @@ class Table:
         if table.polar and table.first[-1] < widest:
             value = (first <= table.first[-1]).pick(value, 0)
         return value
-
-
-def _is_stepped(value: Value) -> bool:
-    """Whether a value changes only by jumps."""
-    stepped: dict[Value, bool] = {}
-    for node in ancestry([value]):
-        if node.op in COMPARISONS or node.op in (Op.FLOOR, Op.NEAREST) or node.number is not None:
-            stepped[node] = node.detail != QUIET
-        elif node.op == INPUT:
-            stepped[node] = node.truth
-        else:
-            stepped[node] = bool(node.operands) and all(stepped[operand] for operand in node.operands)
-    return stepped[value]
 
 
 def _interpolated(argument: Value, keys: np.ndarray, values: Sequence[Operand]) -> Value:

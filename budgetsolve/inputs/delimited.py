@@ -1,6 +1,7 @@
 """Tables as text, as a script or a spreadsheet in any locale writes them: their rows and numbers."""
 
 import csv
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -47,14 +48,20 @@ def is_comment(line: str) -> bool:
 
 
 def delimiter_of(lines: Sequence[str]) -> str:
-    """That of the last line with a number, which is no title."""
-    last = next(
-        (line for line in reversed(lines) if re.search(r"\d", line) and not is_comment(line)), ""
-    )
-    last = re.sub(r'"[^"]*"', "", last.strip(" "))
-    if "\t" in last and re.search(r",\t|\t,|\d +\d+(?!\d)(?<!\b\d{3})", last) and ";" not in last:
-        last = last.replace("\t", " ")  # the tabs only pad
-    return next((mark for mark in DELIMITERS if mark in last), " ")
+    """That of the last line with a number, which is no title; unless it is a note under the table."""
+    numbered = (line for line in reversed(lines) if re.search(r"\d", line) and not is_comment(line))
+    last, *before = [*itertools.islice(numbered, 3)] or [""]
+    marks = set(map(_delimiter_in, before))
+    if len(before) == 2 and len(marks) == 1 and marks != {" "} and re.search(r"[^\W\d]{3}", last):
+        return marks.pop()
+    return _delimiter_in(last)
+
+
+def _delimiter_in(line: str) -> str:
+    line = re.sub(r'"[^"]*"', "", line.strip(" "))
+    if "\t" in line and re.search(r",\t|\t,|\d +\d+(?!\d)(?<!\b\d{3})", line) and ";" not in line:
+        line = line.replace("\t", " ")  # the tabs only pad
+    return next((mark for mark in DELIMITERS if mark in line), " ")
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:

@@ -177,10 +177,92 @@ def test_a_polar_in_a_drift(with_table):
         ("k,a\n1,2\n2,#DIV/0!\n", "t(x)", "line 3: '#DIV/0!' is not a number"),
         ("k,a\n1,2\nten,3\n", "t(x)", r"no numbers \(ten\)"),
         (POLAR, "t(x)", "two numbers"),
-        ("6 45 4.5 90 6\n8 45 5 90 7\n", "t(x, y)", "line 1: expected a heading such as TWA"),
+        ("40 3 5\n90 5 8\n", "t(x, y)", "line 1: expected a heading such as TWA"),
+        ("6 45 4.5 90 6\n8 45 5 90\n", "t(x, y)", "line 2: expected a wind speed, and then pairs"),
+        ("TWA,6,12\n90,5,8\n90,5,6\n", "t(x, y)", "two speeds at 90 degrees"),
+        ("min,max,v\n0,30,1\n50,99,2\n", "t(cover)", "has no value for 41"),
+        ("min,max,v\n30,0,1\n", "t(cover)", "its lower end first"),
+        ("min,max,v\n0,30,1\n30,99,\n", "t(cover)", "line 3: a value is missing"),
+        ("0 thru 60 = 1\n* = NULL\n", "t(cover)", "has no value for 90"),
+        ("0 thru 60 = 1\n61 to 99 = 2\n", "t(cover)", "line 2: `61 to 99 = 2` is not a rule"),
+        ({"0-0.31": 1, "0.32-1": 2}, "t(x)", "has no value for numbers between 0.31 and 0.32"),
         ("TWA,6,6\n40,1,2\n", "t(x, y)", "two of its rows or columns are headed 6"),
     ],
 )
 def test_mistakes_are_named(with_table, table, rate, message):
     with pytest.raises(InputError, match=message):
         with_table(table, rate)
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        ("min,max,value\n0,21,1\n21,52,2\n52,100,3\n", {}),
+        ("Minimum;Maximum;Value\n;21,0;1\n21,0;52,0;2\n52,0;;3\nTotal;;6\n", {}),
+        ("min,max,value\ndeg,deg,EUR\n0,21,1\n21,52,2\n52,100,3\nTotal: 6\n", {}),
+        ("0 21 1\n21 52 2\n52 100 3\n", {}),
+        ("name,from,to,area,harm\nlow,0,40,7,1\nmid,41,52,7,2\nhigh,53,99,7,3\n", {"column": "harm"}),
+        ("class,min,max,harm\n1,0,21,1\n2,21,52,2\n3,52,99,3\n", {"column": "harm", "key": "min"}),
+        ("min,max,value\n0,21,1\n21,52,2\ndefault,,3\n", {}),
+        ("slope,cost\n0 - 21,1\n21 - 52,2\n> 52,3\n", {}),
+        ("# rules\n* = 3 rest\n1 thru 60 = 2 wood, mostly\n11 21 = 1\nend\n21 = 9\n", {}),
+        ("0:41:1\n41:60:2\n60:*:3\n", {}),
+        ("0 21 : 1\n21 52 : 2\n90 : 3\n", {}),
+        ({"<41": 1, "[41, 90)": 2, "90+": 3}, {}),
+        ({21: 1, "21-60": 2, "default": 3}, {}),
+    ],
+)
+def test_ranges_as_gis_tools_write_them(with_table, table, options):
+    model = with_table(table, options=options)
+    assert rates(model) == [1, 2, 2, 3]
+    assert not model.warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "warning"),
+    [
+        ("min,max,harm\n0,45,1\n30,99,2\n", [1, 1, 2, 2], "overlap above 30"),
+        ("desde,hasta,harm\n0,45,1\n45,99,2\n", [1, 1, 2, 2], "taken for the ends of ranges"),
+        ("class,min,max,harm\n21,0,9,1\n41,0,9,2\n52,0,9,3\n90,0,9,4\n", [1, 2, 3, 4], "key: min"),
+    ],
+)
+def test_a_guess_about_ranges_is_said(with_table, text, expected, warning):
+    model = with_table(text, options={"column": "harm"})
+    assert rates(model) == expected and warning in model.warnings[0]
+
+
+def test_rules_may_keep_or_stretch_a_value(with_table):
+    assert rates(with_table("41 = 1\n* = *\n")) == [21, 1, 52, 90]
+    assert rates(with_table("20:120:0:10\n")) == pytest.approx([0.1, 2.1, 3.2, 7])
+
+
+def test_ranges_of_a_continuous_number_have_exact_edges(with_table, price):
+    model = with_table("min,max,v\n0,0.33,1\n0.33,0.71,5\n0.71,1,2\n", "t(x)")
+    assert price(model, [0, 0], [1, 0]) == pytest.approx(0.33 + 5 * 0.38 + 2 * 0.29)
+    gapped = with_table("0 thru 4 = 1\n5 thru 10 = 2\n* = 9\n", "t(10 * x)")
+    assert "no range for" in gapped.warnings[0]
+
+
+def test_a_raster_is_classed_cell_by_cell_unless_it_says_otherwise(with_table):
+    table, cover = {"0-3": 1, "3-4": 100, "4-10": 2}, {"scale": 0.1}
+    assert rates(with_table(table, cover=cover)) == [1, 2, 2, 2]
+    assert rates(with_table(table, cover=cover | {"interpolation": "linear"})) == [100, 100, 2, 2]
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("x,y\n0,1\n1,3\nTotal,4\n", {}),
+        ("x,y\n0,1\nSubtotal,1\n1,3\nGrand Total,\n", {}),
+        ("x,y\n0,1\n1,3\n,4\n", {}),
+        ("name;x;y\na;0;1\nb;1;3\nSumme:;;4\n", {"key": "x", "column": "y"}),
+    ],
+)
+def test_a_total_is_no_row(with_table, text, options):
+    assert rates(with_table(text, "t(x)", options=options | {"interpolation": "linear"}))[2] == 1.5
+
+
+def test_a_guess_at_the_encoding_of_keys_is_said(tmp_path):
+    (tmp_path / "t.csv").write_bytes("use,harm\nForêt,2\nPré,1\n".encode("cp1252"))
+    table = read_column(tmp_path / "t.csv", None, None)
+    assert table.rows == {"forêt": 2, "pré": 1} and "Windows-1252" in table.warnings[0]
