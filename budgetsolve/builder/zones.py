@@ -47,7 +47,7 @@ def local_features(context: "BuildContext", key: Key, given: FileField | Shape, 
                     shapes[thin], _widths(features, given.width, thin) / 2
                 )
     context.files += features.files
-    context.warnings += features.warnings
+    context.warnings += [f"{path.name}: {note}" for note in features.warnings]
     return features.taken(shapes, np.arange(len(shapes)))
 
 

@@ -27,10 +27,6 @@ def read_text(path: Path, max_bytes: int = FILE_BYTES) -> str:
             raw = file.read(max_bytes + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-    return text_of(raw, path, max_bytes)
-
-
-def text_of(raw: bytes, path: Path, max_bytes: int) -> str:
     if raw.startswith(b"\x89HDF"):
         raise InputError(f"{path} is an HDF5 file, such as a result, and not YAML")
     if len(raw) > max_bytes:
@@ -44,8 +40,9 @@ def text_of(raw: bytes, path: Path, max_bytes: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def is_unicode(raw: bytes) -> bool:
-    """Whether `text_of` has no need to guess the encoding."""
+def is_unicode(path: Path) -> bool:
+    """Whether `read_text` has no need to guess a file's encoding."""
+    raw = path.read_bytes()
     try:
         raw.decode("utf-8")
     except UnicodeDecodeError:

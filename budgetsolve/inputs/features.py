@@ -33,7 +33,7 @@ class Features:
         return replace(self, shapes=shapes, numbers=self.numbers[owners], attributes=columns)
 
     def warned(self, note: str) -> "Features":
-        return replace(self, warnings=(*self.warnings, f"{self.files[0].name}: {note}"))
+        return replace(self, warnings=(*self.warnings, note))
 
     def in_parts(self) -> "Features":
         """As single points, lines and polygons, none of them empty."""

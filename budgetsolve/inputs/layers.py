@@ -10,7 +10,7 @@ from budgetsolve.errors import InputError
 from budgetsolve.inputs.crs import canonical, in_degrees, same, try_convert
 from budgetsolve.inputs.features import Features
 from budgetsolve.inputs.formats import ogr
-from budgetsolve.inputs.formats.archives import ARCHIVES, Member, member_of
+from budgetsolve.inputs.formats.archives import ARCHIVES, unpacked
 from budgetsolve.inputs.formats.geojson import may_declare_a_system, read_geojson
 from budgetsolve.inputs.mending import the_short_way, valid
 from budgetsolve.inputs.raster import LONLAT, Area
@@ -34,7 +34,7 @@ def system_of(path: Path, layer: str | None) -> str | None:
     if suffix in (".gpx", ".kml", ".kmz"):
         return LONLAT
     with reading(path):
-        if suffix in _GEOJSON and not may_declare_a_system(Member(path)):
+        if suffix in _GEOJSON and not may_declare_a_system(path):
             return None
         features = _open(path, layer, most=1)
         return None if features.assumed or features.crs is None else canonical(features.crs)
@@ -45,7 +45,7 @@ def layer_of_marks(path: Path, layer: str | None) -> tuple[str | None, list[str]
     if layer not in (None, "routes", "route_points"):
         return layer, []
     with reading(path):
-        marks, route = (ogr.read_ogr(Member(path), name) for name in ("waypoints", "route_points"))
+        marks, route = (ogr.read_ogr(path, name) for name in ("waypoints", "route_points"))
     if not len(route.shapes):
         return layer or ("waypoints" if len(marks.shapes) else None), []
     doubts = []
@@ -74,7 +74,7 @@ def read_layer(
     with reading(path):
         if len(area.bounds) != 2:
             raise InputError("a vector layer needs a 2-D domain")
-        features = _mended(read_geojson(Member(path)) if geojson else _open(path, layer), areas)
+        features = _mended(read_geojson(path) if geojson else _open(path, layer), areas)
         if crs is not None:
             features = replace(features, crs=crs, assumed=False)
         if area.crs is not None:
@@ -86,21 +86,21 @@ def read_layer(
 
 
 def _open(path: Path, layer: str | None, most: int | None = None) -> Features:
-    member, guess = Member(path), ""
-    if member.suffix in ARCHIVES:
-        member, layer, guess = member_of(path, layer, _PLAIN)
-    if member.suffix in ogr.SUFFIXES:
-        features = ogr.read_ogr(member, layer, most)
-    elif member.suffix not in _GEOJSON:
+    suffix = path.suffix.lower()
+    if suffix in ARCHIVES:
+        with unpacked(path, layer, _PLAIN) as (member, layer, guess):
+            features = replace(_open(member, layer, most), files=(path,))
+        return features.warned(guess) if guess else features
+    if suffix in ogr.SUFFIXES:
+        return ogr.read_ogr(path, layer, most)
+    if suffix not in _GEOJSON:
         raise InputError(
             f"shapes are read from {', '.join((*_PLAIN, *ARCHIVES))} files. "
             "For a raster, make it a field and use `where`"
         )
-    elif layer not in (None, path.stem):
+    if layer not in (None, path.stem):
         raise InputError("a GeoJSON file has one layer, so leave `layer` out")
-    else:
-        features = read_geojson(member, most)
-    return features.warned(guess) if guess else features
+    return read_geojson(path, most)
 
 
 def _mended(whole: Features, areas: bool) -> Features:

@@ -94,7 +94,7 @@ def from_certificate(rows: list[Row], delimiter: str) -> Grid | None:
     if len(named) < 4:
         raise InputError("a certificate has the rows Beat Angles, Beat VMG, Run VMG and Gybe Angles")
     timed = (named[True, "vmg"] > _LEAST_ALLOWANCE).any()
-    with np.errstate(divide="ignore"):
+    with np.errstate(all="ignore"):  # what is not finite is refused later
         speeds = [3600 / cells if timed else cells for cells in speeds]
         for beat in (True, False):
             best, made_good = named[beat, "angle"], named[beat, "vmg"]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from budgetsolve.config.limits import MAGNITUDE
 from budgetsolve.config.text import quoted
 from budgetsolve.errors import InputError
 from budgetsolve.inputs.delimited import BadLineError, is_comment, tidy
@@ -154,7 +155,7 @@ def _reclassed(classes: str, given: str) -> list[Range]:
 def _recoded(low: str, high: str, first: str, last: str | None) -> list[Range]:
     start, stop, value = _number(low, -math.inf), _number(high, math.inf), _number(first)
     slope = 0.0 if last is None or start == stop else (_number(last) - value) / (stop - start)
-    if not math.isfinite(slope):
+    if not abs(slope) < MAGNITUDE:
         raise ValueError
     return [Range(min(start, stop), max(start, stop), value - (slope and slope * start), slope)]
 

@@ -71,7 +71,7 @@ class TableText:
         return tuple(f"{self.path.name}: {note}" for note in notes if note)
 
     def encoding_doubt(self, words: str) -> str:
-        return "" if words.isascii() or is_unicode(self.path.read_bytes()) else WINDOWS_GUESS
+        return "" if words.isascii() or is_unicode(self.path) else WINDOWS_GUESS
 
 
 def without_unit(cell: str) -> str:

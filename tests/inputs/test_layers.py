@@ -129,6 +129,7 @@ def test_flawed_shapes_are_mended(read, name, text, expected, warning):
         ("a.json", geojson(("Point", [0, 0]), ("Point", [0, None])), "feature 2 .* not finite"),
         ("a.json", geojson(("Point", [0, 1e200])), "feature 1 .* too large"),
         ("a.kml", kml(FENCE.replace("LineString", "LinearRing")), "placemark 1 has a bare"),
+        ("a.kml", "<!-- a -->" * 99 + "<html/>", "not a .kml file"),
         ("a.kmz", "words", "not a zip archive"),
     ],
 )
@@ -152,7 +153,7 @@ def test_a_track_crosses_the_date_line_the_short_way(read):
 def test_a_shapefile_that_has_lost_a_shape_is_refused(shapefile, read):
     path = shapefile([LAKE, None, POND])
     shape, said = read("a.shp")
-    assert shape.equals(LAKE | POND) and said == "a.shp: there is no shape in feature 2"
+    assert shape.equals(LAKE | POND) and said == "there is no shape in feature 2"
     path.write_bytes(path.read_bytes()[:-50])
     with pytest.raises(InputError, match="feature 3 cannot be read"):
         read("a.shp")
@@ -160,6 +161,13 @@ def test_a_shapefile_that_has_lost_a_shape_is_refused(shapefile, read):
     shorter.replace(shapefile([LAKE, POND]).with_suffix(".dbf"))
     with pytest.raises(InputError, match="no row for feature 2"):
         read("a.shp")
+
+
+def test_an_archive_whose_coordinates_have_changed_is_refused(archive, read, tmp_path):
+    path = tmp_path / archive("a.zip", {"lake": LAKE})
+    path.write_bytes(path.read_bytes().replace(np.float64(9).tobytes(), np.float64(1).tobytes()))
+    with pytest.raises(InputError, match="is damaged"):
+        read("a.zip")
 
 
 def test_files_of_one_name_in_an_archive_are_told_apart(archive, read):

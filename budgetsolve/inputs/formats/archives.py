@@ -1,73 +1,71 @@
-"""The vector file that is meant in a zip or a KMZ."""
+"""The vector file that is meant in a zip or a KMZ.
 
+It is unpacked here, since GDAL checks no CRC, and can spin for ever on a damaged archive.
+"""
+
+import shutil
+import tempfile
 import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import IO
 
 from budgetsolve.config.text import suggestion
 from budgetsolve.errors import InputError
 from budgetsolve.inputs.formats.names import listing
-from budgetsolve.inputs.formats.sidecars import sidecar
+from budgetsolve.resources import format_bytes
 
 ARCHIVES = (".zip", ".kmz")
+_SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".xsd")
 
 
-@dataclass(frozen=True)
-class Member:
-    """A file on disk, or one inside an archive."""
-
-    path: Path
-    inside: str = ""
-
-    @property
-    def suffix(self) -> str:
-        return PurePosixPath(self.inside or self.path.name).suffix.lower()
-
-    @property
-    def for_gdal(self) -> str:
-        whole = self.path.absolute()
-        return f"/vsizip/{{{whole}}}/{self.inside}" if self.inside else str(whole)
-
-    @contextmanager
-    def open(self) -> Iterator[IO[bytes]]:
-        if self.inside:
-            with zipfile.ZipFile(self.path) as archive, archive.open(self.inside) as file:
-                yield file
-        else:
-            with self.path.open("rb") as file:
-                yield file
-
-    def read(self, most: int = -1) -> bytes:
-        with self.open() as file:
-            return file.read(most)
-
-    def beside(self, suffix: str) -> "Member | None":
-        if not self.inside:
-            return Member(found) if (found := sidecar(self.path, suffix)) else None
-        wanted = str(PurePosixPath(self.inside).with_suffix(suffix)).lower()
-        return next((Member(self.path, it) for it in _names(self.path) if it.lower() == wanted), None)
-
-
-def member_of(
+@contextmanager
+def unpacked(
     path: Path, layer: str | None, suffixes: Collection[str]
-) -> tuple[Member, str | None, str]:
-    """The member, the layer to read in it, and what was guessed if anything was.
+) -> Iterator[tuple[Path, str | None, str]]:
+    """A temporary copy of the member, the layer to read in it, and what was guessed if anything was."""
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            with zipfile.ZipFile(path) as archive:
+                name, layer, guess = _member(archive.namelist(), path, layer, suffixes)
+                _extract(archive, PurePosixPath(name), Path(folder))
+        except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+            raise InputError(
+                f"it is not a zip archive, or is damaged ({str(error) or 'cut short'})"
+            ) from None
+        yield Path(folder, PurePosixPath(name).name), layer, guess
 
-    `layer` names a shapefile. Any other file that is alone keeps it for a layer of its own.
-    """
-    names = [name for name in _names(path) if PurePosixPath(name).suffix.lower() in suffixes]
+
+def _extract(archive: zipfile.ZipFile, member: PurePosixPath, folder: Path) -> None:
+    wanted = {str(member.with_suffix(suffix)).lower() for suffix in (member.suffix, *_SIDECARS)}
+    entries = [it for it in archive.infolist() if str(PurePosixPath(it.filename)).lower() in wanted]
+    if (size := sum(it.file_size for it in entries)) > shutil.disk_usage(folder).free / 2:
+        raise InputError(f"it unpacks to {format_bytes(size)}, too much for {folder.parent}; set TMPDIR")
+    for entry in entries:
+        suffix = PurePosixPath(entry.filename).suffix
+        name = member.name if suffix.lower() == member.suffix.lower() else member.stem + suffix.lower()
+        with archive.open(entry) as source, (folder / name).open("wb") as copy:
+            shutil.copyfileobj(source, copy)
+
+
+def _member(
+    names: list[str], path: Path, layer: str | None, suffixes: Collection[str]
+) -> tuple[str, str | None, str]:
+    """`layer` names a shapefile. Any other file that is alone keeps it for a layer of its own."""
+    names = [name for name in names if not PurePosixPath(name).name.startswith(".")]  # as macOS adds
+    names = [name for name in names if PurePosixPath(name).suffix.lower() in suffixes]
     # Beside other files of shapes, a .json is most likely their description.
     names = [
         name for name in names if not name.lower().endswith(".json") or layer in _spellings(name)
     ] or names
     if not names:
         raise InputError(f"it holds no file of shapes ({', '.join(suffixes)})")
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+    if repeated := [name for name, count in Counter(map(str.lower, names)).items() if count > 1]:
         raise InputError(f"it holds two files named {repeated[0]}; unpack the one that is meant")
+    if len(names) == 1 and not names[0].lower().endswith(".shp"):
+        return names[0], layer, ""
     if named := [name for name in names if layer in _spellings(name)]:
         likely = [name for name in named if name.lower().endswith(".shp")] or named
     elif path.suffix.lower() == ".kmz":  # its main document is the first at the top
@@ -82,16 +80,7 @@ def member_of(
         raise InputError(f"say which `layer` to read; it holds {listing(labels)}")
     others = [name for name in names if name != likely[0] and not named]
     guess = f"{likely[0]} is read, and not {listing(others)}; `layer` names another" if others else ""
-    return Member(path, likely[0]), None if named else layer, guess
-
-
-def _names(path: Path) -> list[str]:
-    """Without the hidden files that macOS adds."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return [name for name in archive.namelist() if not PurePosixPath(name).name.startswith(".")]
-    except zipfile.BadZipFile:
-        raise InputError("it is not a zip archive, or is cut short") from None
+    return likely[0], None if named else layer, guess
 
 
 def _spellings(name: str) -> tuple[str, ...]:

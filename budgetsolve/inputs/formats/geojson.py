@@ -1,16 +1,16 @@
 """GeoJSON, which needs no GDAL."""
 
 import json
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
 from shapely import Geometry
 
-from budgetsolve.config.text import WINDOWS_GUESS, is_unicode, quoted, text_of
+from budgetsolve.config.text import WINDOWS_GUESS, is_unicode, quoted, read_text
 from budgetsolve.errors import InputError
 from budgetsolve.inputs.features import Features
-from budgetsolve.inputs.formats.archives import Member
 from budgetsolve.inputs.mending import line_of, polygon_of
 from budgetsolve.inputs.raster import LONLAT
 from budgetsolve.inputs.source import LARGEST_TEXT
@@ -18,10 +18,9 @@ from budgetsolve.inputs.source import LARGEST_TEXT
 _SINGLES = ("Point", "LineString", "Polygon")
 
 
-def read_geojson(member: Member, most: int | None = None) -> Features:
+def read_geojson(path: Path, most: int | None = None) -> Features:
     """A file, or so many of its first features."""
-    raw = member.read(LARGEST_TEXT + 1)
-    document = _parsed(text_of(raw, member.path, LARGEST_TEXT))
+    document = _parsed(read_text(path, LARGEST_TEXT))
     features, declared = _features(document)[:most], _declared(document)
     shapes, properties = np.full(len(features), None), []
     for index, feature in enumerate(features):
@@ -38,16 +37,15 @@ def read_geojson(member: Member, most: int | None = None) -> Features:
         1 + np.arange(len(shapes)),
         {name: [given.get(name) for given in properties] for name in names},
         declared or LONLAT,
-        (member.path,),
+        (path,),
         assumed=not declared,
-        encoding_doubt="" if is_unicode(raw) else WINDOWS_GUESS,
+        encoding_doubt="" if is_unicode(path) else WINDOWS_GUESS,
     )
 
 
-def may_declare_a_system(member: Member) -> bool:
+def may_declare_a_system(path: Path) -> bool:
     """Far quicker than to parse it."""
-    raw = member.read(LARGEST_TEXT)
-    return b'"crs"' in raw or b"\0" in raw
+    return '"crs"' in read_text(path, LARGEST_TEXT)
 
 
 def _parsed(text: str) -> Any:

@@ -20,14 +20,13 @@ from budgetsolve.config.text import suggestion
 from budgetsolve.errors import InputError
 from budgetsolve.inputs.features import Features
 from budgetsolve.inputs.formats import shapefile
-from budgetsolve.inputs.formats.archives import Member
 from budgetsolve.inputs.formats.markup import check_markup
 from budgetsolve.inputs.formats.names import listing
-from budgetsolve.inputs.formats.sidecars import projection_beside
+from budgetsolve.inputs.formats.sidecars import projection_beside, sidecar
 from budgetsolve.inputs.mending import from_wkb
 from budgetsolve.inputs.source import from_geo_extra
 
-_XML = rb"(\xef\xbb\xbf)?\s*(<\?.*?\?>\s*|<!--.*?-->\s*)*<(\w+:)?"
+_XML = rb"(\xef\xbb\xbf)?\s*(?><\?.*?\?>\s*|<!--.*?-->\s*)*<(\w+:)?"
 _STARTS = {
     ".shp": rb"\0\0\x27\x0a",
     ".gpkg": rb"SQLite format 3\0",
@@ -57,16 +56,17 @@ def holds_features(path: Path) -> bool:
     return "features" in kinds and not kinds & {"tiles", "2d-gridded-coverage"}
 
 
-def read_ogr(member: Member, layer: str | None, most: int | None = None) -> Features:
+def read_ogr(path: Path, layer: str | None, most: int | None = None) -> Features:
     """A layer, or so many of its first features."""
-    pyogrio = from_geo_extra("pyogrio", f"reading {member.suffix} files")
+    suffix = path.suffix.lower()
+    pyogrio = from_geo_extra("pyogrio", f"reading {suffix} files")
     pyogrio.set_gdal_config_options(_OFFLINE)
-    notes, is_shapefile = _vetted(member), member.suffix == ".shp"
-    options = {"WRITE_GFS": "NO"} if member.suffix == ".gml" else {}
+    notes, name, is_shapefile = _vetted(path), str(path.absolute()), suffix == ".shp"
+    options = {"WRITE_GFS": "NO"} if suffix == ".gml" else {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         read = partial(
-            pyogrio.raw.read, member.for_gdal, layer=_layer_of(pyogrio, member.for_gdal, layer),
+            pyogrio.raw.read, name, layer=_layer_of(pyogrio, name, layer),
             force_2d=True, max_features=most, datetime_as_string=True, return_fids=True, **options,
         )  # fmt: skip
         try:
@@ -84,32 +84,32 @@ def read_ogr(member: Member, layer: str | None, most: int | None = None) -> Feat
         1 + (ids if is_shapefile else np.arange(len(shapes))),
         dict(zip(facts["fields"], columns, strict=True)),
         crs,
-        (member.path,),
-        warnings=tuple(f"{member.path.name}: {note}" for note in notes),
-        geodesic=member.suffix in _MARKUP,
+        (path,),
+        warnings=tuple(notes),
+        geodesic=suffix in _MARKUP,
     )
-    return _of_shapefile(member, features, recoded) if is_shapefile else features
+    return _of_shapefile(path, features, recoded) if is_shapefile else features
 
 
-def _of_shapefile(member: Member, features: Features, recoded: bool) -> Features:
-    shapefile.require_whole(member, features.numbers, shapely.is_missing(features.shapes))
-    attributes, doubt = shapefile.decoded(member, features.attributes, recoded)
+def _of_shapefile(path: Path, features: Features, recoded: bool) -> Features:
+    shapefile.require_whole(path, features.numbers, shapely.is_missing(features.shapes))
+    attributes, doubt = shapefile.decoded(path, features.attributes, recoded)
     features = replace(features, attributes=attributes, encoding_doubt=doubt)
-    if member.inside:
-        return features
-    beside = filter(None, map(member.beside, (".shx", ".dbf", ".prj", ".cpg")))
-    crs = features.crs or projection_beside(member.path)[0]
-    return replace(features, crs=crs, files=(member.path, *(it.path for it in beside)))
+    beside = filter(None, (sidecar(path, ending) for ending in (".shx", ".dbf", ".prj", ".cpg")))
+    crs = features.crs or projection_beside(path)[0]
+    return replace(features, crs=crs, files=(path, *beside))
 
 
-def _vetted(member: Member) -> list[str]:
+def _vetted(path: Path) -> list[str]:
     """Refuse what GDAL should not open. Gives any warnings."""
-    _require_start(member.suffix, member.read(_HEAD))
-    if member.suffix == ".shp" and member.beside(".shx") is None:
+    suffix = path.suffix.lower()
+    with path.open("rb") as file:
+        _require_start(suffix, file.read(_HEAD))
+    if suffix == ".shp" and sidecar(path, ".shx") is None:
         raise InputError("its .shx file is missing: a shapefile is a .shp, a .shx, a .dbf and a .prj")
-    if member.suffix not in _MARKUP:
+    if suffix not in _MARKUP:
         return []
-    with member.open() as file:
+    with path.open("rb") as file:
         return check_markup(file)
 
 

@@ -2,26 +2,28 @@
 
 import codecs
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from budgetsolve.errors import InputError
-from budgetsolve.inputs.formats.archives import Member
+from budgetsolve.inputs.formats.sidecars import sidecar
 
 BYTES_AS_TEXT = "ISO-8859-1"
 _SHX_HEADER = 100
 _NULL_WORDS = 2  # the length in the index of a record that has no shape
-_LANGUAGE, _UNSTATED, _DEFAULT_LANGUAGE = 29, b"\0", b"\x57"  # a byte of the .dbf's header
+_ROWS, _LANGUAGE = slice(4, 8), slice(29, 30)  # in the header of the .dbf
+_DEFAULT_LANGUAGE = b"\x57"  # which many writers put there whatever the text is
 
 
-def require_whole(shp: Member, numbers: np.ndarray, missing: np.ndarray) -> None:
+def require_whole(shp: Path, numbers: np.ndarray, missing: np.ndarray) -> None:
     """Refuse a shape that the index has and GDAL did not give. `numbers` are those read, from 1."""
-    shx, dbf = shp.beside(".shx"), shp.beside(".dbf")
+    shx, dbf = sidecar(shp, ".shx"), sidecar(shp, ".dbf")
     assert shx is not None
-    index = shx.read()[_SHX_HEADER:]
+    index = shx.read_bytes()[_SHX_HEADER:]
     lengths = np.frombuffer(index, ">i4", len(index) // 8 * 2)[1::2]
-    if dbf and (rows := int.from_bytes(dbf.read(8)[4:], "little")) < len(lengths):
+    if dbf and (rows := int.from_bytes(_header(dbf)[_ROWS], "little")) < len(lengths):
         raise InputError(f"its .dbf has no row for feature {rows + 1}; the files do not belong together")
     for number in numbers[missing]:
         if number > len(lengths) or lengths[number - 1] != _NULL_WORDS:
@@ -29,12 +31,12 @@ def require_whole(shp: Member, numbers: np.ndarray, missing: np.ndarray) -> None
 
 
 def decoded(
-    shp: Member, columns: Mapping[str, Sequence[Any]], recoded: bool
+    shp: Path, columns: Mapping[str, Sequence[Any]], recoded: bool
 ) -> tuple[Mapping[str, Sequence[Any]], str]:
     """The attributes, and what was guessed. If GDAL has not `recoded` them, each letter is a byte."""
-    dbf = shp.beside(".dbf")
-    language = dbf.read(_LANGUAGE + 1)[_LANGUAGE:] if dbf else _UNSTATED
-    if recoded and (shp.beside(".cpg") or language != _DEFAULT_LANGUAGE):
+    dbf = sidecar(shp, ".dbf")
+    language = _header(dbf)[_LANGUAGE] if dbf else b""
+    if recoded and (sidecar(shp, ".cpg") or language != _DEFAULT_LANGUAGE):
         return columns, ""
     cells = (cell for values in (columns, *columns.values()) for cell in values)
     texts = {cell for cell in cells if isinstance(cell, str) and not cell.isascii()}
@@ -52,3 +54,8 @@ def decoded(
         read.get(name, name): [read.get(it, it) for it in cells] for name, cells in columns.items()
     }
     return mended, "" if stated else guess
+
+
+def _header(dbf: Path) -> bytes:
+    with dbf.open("rb") as file:
+        return file.read(_LANGUAGE.stop)
