@@ -14,7 +14,7 @@ from budgetsolve.model.problem import Problem
 
 _MOST_CROSSINGS = 0.5  # a node; somewhat before this, the mesh leaves out those between zones
 _MOST_HOPS = 105  # from one vertex
-_LEGAL_SHARE = 0.5  # of those, at most: walls that are dense enough to matter bar the rest
+_LEGAL_SHARE = 0.45  # of those, among walls that are dense enough to matter
 
 
 def clutter_bytes(problem: Problem) -> int:
@@ -32,9 +32,11 @@ def clutter_bytes(problem: Problem) -> int:
     columns, rows = (places // side).astype(np.int64).T
     _, squares = np.unique(columns + grid.nodes[0] * rows, return_inverse=True)
     added = np.bincount(squares, np.append(crossings, np.ones(len(problem.corners))))
-    hops = _LEGAL_SHARE * ((side**2 + added) * np.minimum(added, _MOST_HOPS)).sum()
+    walled = np.bincount(squares[: len(edges)], ~between_zones, len(added)) > 0
+    legal = np.where(walled, _LEGAL_SHARE, 1) * np.minimum(added, _MOST_HOPS)
+    hops = ((side**2 + added) * legal).sum()
     row = math.prod(action_counts(problem)) * (4 * costs + 1)
     levels = math.prod(level_count(problem, budget) for budget in range(len(problem.budgets)))
-    # While they are sorted, the hops are held three times.
     settings = math.prod(action_counts(problem)[1:])
-    return int(hops * settings * 3 * (12 + 8 * costs) + added.sum() * (row + 5 * levels))
+    # While they are sorted, the hops are held three times.
+    return int(hops * settings * 3 * (16 + 8 * costs) + added.sum() * (row + 5 * levels))
