@@ -1,6 +1,6 @@
 """The shapes of a vector layer, with their attributes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from budgetsolve.errors import InputError
 class Features:
     shapes: np.ndarray
     numbers: np.ndarray  # of the feature that each shape is part of, from 1 in the file's order
-    attributes: Mapping[str, Sequence[Any]]  # a value for each shape
+    attributes: Mapping[str, Mapping[int, Any]]  # by those numbers
     crs: str | None
     files: tuple[Path, ...]
     assumed: bool = False  # whether `crs` is only the format's default
@@ -27,22 +27,13 @@ class Features:
 
     def taken(self, shapes: np.ndarray, owners: np.ndarray) -> "Features":
         """Other shapes, each with the attributes of one of these."""
-        columns = {
-            name: np.fromiter(it, object, len(it))[owners] for name, it in self.attributes.items()
-        }
-        return replace(self, shapes=shapes, numbers=self.numbers[owners], attributes=columns)
+        return replace(self, shapes=shapes, numbers=self.numbers[owners])
 
     def warned(self, note: str) -> "Features":
         return replace(self, warnings=(*self.warnings, note))
 
     def in_parts(self) -> "Features":
-        """As single points, lines and polygons, none of them empty."""
-        shapes, owners = self.shapes, np.arange(len(self.shapes))
-        while (shapely.get_type_id(shapes) >= shapely.GeometryType.MULTIPOINT).any():
-            shapes, wholes = shapely.get_parts(shapes, return_index=True)
-            owners = owners[wholes]
-        kept = ~shapely.is_empty(shapes) & ~shapely.is_missing(shapes)
-        return self.taken(shapes[kept], owners[kept])
+        return self.taken(*parts_of(self.shapes))
 
     def column(self, name: str) -> list[Any]:
         """An attribute, in any case, since shapefiles often have capitals. None is no value."""
@@ -53,5 +44,15 @@ class Features:
         )
         if len(matches) != 1:
             raise InputError(f"it has no attribute `{name}`{suggestion(name, self.attributes)}")
-        values = (it.item() if isinstance(it, np.generic) else it for it in self.attributes[matches[0]])
+        values = map(self.attributes[matches[0]].get, self.numbers.tolist())
         return [None if it != it or it == "" else it for it in values]
+
+
+def parts_of(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Single points, lines and polygons, none of them empty; and the shape that each is part of."""
+    owners = np.arange(len(shapes))
+    while (shapely.get_type_id(shapes) >= shapely.GeometryType.MULTIPOINT).any():
+        shapes, wholes = shapely.get_parts(shapes, return_index=True)
+        owners = owners[wholes]
+    kept = ~shapely.is_empty(shapes) & ~shapely.is_missing(shapes)
+    return shapes[kept], owners[kept]

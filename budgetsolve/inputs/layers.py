@@ -8,7 +8,7 @@ import shapely
 
 from budgetsolve.errors import InputError
 from budgetsolve.inputs.crs import canonical, in_degrees, same, try_convert
-from budgetsolve.inputs.features import Features
+from budgetsolve.inputs.features import Features, parts_of
 from budgetsolve.inputs.formats import ogr
 from budgetsolve.inputs.formats.archives import ARCHIVES, unpacked
 from budgetsolve.inputs.formats.geojson import may_declare_a_system, read_geojson
@@ -147,14 +147,11 @@ def _in_area(features: Features, area: Area) -> Features:
     shapes[dimensions == 0] = np.where(
         np.isnan(points[:, 0]), None, shapely.points(np.nan_to_num(points))
     )
-    parts = replace(
-        features, shapes=shapes, attributes={**features.attributes, "": dimensions}
-    ).in_parts()
+    parts, owners = parts_of(shapes)
     # Cutting a polygon may leave a line or a point of it, which is no road or target.
-    whole = np.flatnonzero(shapely.get_dimensions(parts.shapes) == parts.attributes[""])
-    columns = {name: values for name, values in parts.attributes.items() if name}
-    far = tuple(np.setdiff1d(features.numbers, parts.numbers[whole]).tolist())
-    return replace(parts, attributes=columns, crs=area.crs, far=far).taken(parts.shapes[whole], whole)
+    whole = shapely.get_dimensions(parts) == dimensions[owners]
+    near = features.taken(parts[whole], owners[whole])
+    return replace(near, crs=area.crs, far=tuple(np.setdiff1d(features.numbers, near.numbers).tolist()))
 
 
 def _with_common_corners(polygons: np.ndarray) -> np.ndarray:

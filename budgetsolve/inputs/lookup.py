@@ -137,26 +137,25 @@ class _Columns:
     def by_ranges(self, hold: str | None) -> Ranges | None:
         if (ends := self._ends()) is None:
             return None
-        columns = [*ends, self._value_column(*ends)]
-        defaults = [row for row in self._rows if "default" in map(key_of, row.cells[: max(ends) + 1])]
-        rows = [_unbounded(row, ends) for row in self._rows if row not in defaults]
-        rows += [
-            Row(row.line, [cell * (i == columns[2]) for i, cell in enumerate(row.cells)])
-            for row in defaults
-        ]
-        numbers = table_of(rows, len(self._names), columns, self._delimiter)
-        ranges = [Range(*cells) for cells in numbers.values[: len(rows) - len(defaults)].tolist()]
-        for row, it in zip(rows, ranges, strict=False):
-            if np.isnan(it.value) and not row.cells[columns[2]]:
+        values, rows, defaults = self._value_column(*ends), [], []
+        for row in self._rows:
+            if not row.cells[values]:
                 raise BadLineError(row.line, "a value is missing")
-            if (it.low, it.high) == (-np.inf, np.inf) and not any(
-                self._rows[rows.index(row)].cells[i] for i in ends
-            ):
+            if "default" in map(key_of, row.cells[: max(ends) + 1]):
+                defaults.append(row)
+            elif any(row.cells[end] for end in ends):
+                rows.append(_unbounded(row, ends))
+            else:
                 raise BadLineError(row.line, "the range is missing")
+        width = len(self._names)
+        numbers = table_of(rows, width, [*ends, values], self._delimiter)
+        ranges = [Range(*cells) for cells in numbers.values.tolist()]
         if not ranges:
             raise InputError("it holds no rows of numbers")
         ranges, overlap = in_table(ranges, hold)
-        default = float(numbers.values[-1, 2]) if defaults else None
+        default = (
+            table_of(defaults, width, [values], self._delimiter).values.item(0) if defaults else None
+        )
         return Ranges(ranges, default, self._text.notes(numbers.doubt, self._doubt, overlap))
 
     def _ends(self) -> tuple[int, int] | None:

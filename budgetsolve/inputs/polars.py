@@ -12,6 +12,7 @@ from budgetsolve.inputs.table_text import has_words, widened, without_unit
 
 _ALIKE = 0.05  # how far two speeds for one angle and wind may differ, by rounding in the angle
 _LIKE_VMG = 0.75  # a best beat is some 0.9 of the speed at 52 degrees, and what it makes good 0.65
+_MOST_WINDS = 200  # with angles of their own, each of which is a row for all
 _LEAST_ALLOWANCE = 100  # seconds a mile; no boat has so many knots
 _CERTIFICATE = re.compile(r"(beat|run|gybe|jibe)[ _]?(angle|vmg)", re.IGNORECASE)
 
@@ -49,11 +50,17 @@ def from_curves(rows: list[Row], delimiter: str) -> Grid | None:
             or np.isnan([curve[0], *curve[1::2]]).any()
         ):
             raise BadLineError(row.line, "expected a wind speed, and then pairs of an angle and a speed")
+    _require_few(len(read))
     angles = np.concatenate([curve[1::2] for curve in read])
     values = np.full((len(angles), len(read)), np.nan)
     winds = np.repeat(np.arange(len(read)), [len(curve) // 2 for curve in read])
     values[np.arange(len(angles)), winds] = np.concatenate([curve[2::2] for curve in read])
     return Grid(angles, np.array([curve[0] for curve in read]), values, (numbers.doubt,), True)
+
+
+def _require_few(winds: int) -> None:
+    if winds > _MOST_WINDS:
+        raise InputError(f"it has {winds:,} wind speeds, and the limit is {_MOST_WINDS}")
 
 
 def _is_title(row: Row) -> bool:
@@ -83,6 +90,7 @@ def from_certificate(rows: list[Row], delimiter: str) -> Grid | None:
     rows = [Row(line, [without_unit(tidy(cell)) for cell in cells]) for line, cells in rows]
     rows = list(dropwhile(_is_title, rows))
     width = len(rows[0].cells) if rows else 0
+    _require_few(width - 1)
     numbers = table_of([widened(row, width) for row in rows], width, range(1, width), delimiter)
     named, angles, speeds = {}, [], []
     for row, cells in zip(rows[1:], numbers.values[1:], strict=True):

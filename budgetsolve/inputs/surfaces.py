@@ -13,6 +13,7 @@ from budgetsolve.inputs.formats.names import listing
 from budgetsolve.inputs.polars import Grid
 from budgetsolve.inputs.table_text import TableText, column_named, is_total, widened, without_unit
 
+_MOST_CELLS = 500_000
 _ANGLE = re.compile(r"twa|wind.?angle", re.IGNORECASE)
 _WIND = re.compile(r"tws|wind.?speed", re.IGNORECASE)
 
@@ -30,6 +31,8 @@ class Surface:
 
 def surface_of(text: TableText, column: str | None) -> Surface:
     delimiter, rows = text.rows()
+    if len(rows) * max((len(row.cells) for row in rows), default=0) > _MOST_CELLS:
+        raise InputError(f"it has over {_MOST_CELLS:,} cells; thin it out")
     grid = (
         None
         if column

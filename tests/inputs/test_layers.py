@@ -138,6 +138,15 @@ def test_what_cannot_be_mended_is_refused_by_its_number(read, name, text, messag
         read(name, text)
 
 
+def test_attributes_stay_with_their_features_when_others_lack_them(tmp_path):
+    document = json.loads(geojson(None, ("MultiPoint", [[1, 1], [2, 2]]), ("Point", [3, 3])))
+    for feature, properties in zip(document["features"], [{"a": 1}, {"a": 2}, {"b": 3}], strict=True):
+        feature["properties"] = properties
+    (tmp_path / "a.json").write_text(json.dumps(document))
+    features = read_layer(tmp_path / "a.json", DEGREES)
+    assert (features.column("a"), features.column("b")) == ([2, 2, None], [None, None, 3])
+
+
 def test_a_flat_polygon_is_left_out_of_a_field(read):
     shape, said = read(
         "a.json", geojson(("Polygon", [SQUARE]), ("Polygon", [[[5, 5], [6, 6]]])), areas=True

@@ -10,6 +10,7 @@ from shapely import Geometry
 
 NOTHING = shapely.Polygon()
 _MITRE_LIMIT = 5.0
+_MOST_LAYERS = 50  # of parts over each place; under more, to find those that meet takes too long
 _MOST_HOLES = 500  # of a shape that is grown as it is
 
 
@@ -52,7 +53,12 @@ def merged(shapes: Sequence[Geometry] | np.ndarray) -> Geometry:
     if len(shapes) == 1:
         return shapes[0]
     parts = shapely.get_parts(shapes)
-    return shapely.disjoint_subset_union_all(parts) if len(parts) else NOTHING
+    if not len(parts := parts[~shapely.is_empty(parts)]):
+        return NOTHING
+    bounds = shapely.bounds(parts)
+    whole = np.prod(bounds[:, 2:].max(axis=0) - bounds[:, :2].min(axis=0))
+    piled = np.prod(bounds[:, 2:] - bounds[:, :2], axis=1).sum() > _MOST_LAYERS * whole
+    return shapely.union_all(parts) if piled else shapely.disjoint_subset_union_all(parts)
 
 
 def clipped(shape: Geometry, low: np.ndarray, high: np.ndarray) -> Geometry:

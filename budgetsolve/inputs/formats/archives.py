@@ -35,6 +35,10 @@ def unpacked(
             raise InputError(
                 f"it is not a zip archive, or is damaged ({str(error) or 'cut short'})"
             ) from None
+        except RuntimeError:
+            raise InputError(
+                "it is encrypted, or packed in a way that is not known; unpack it"
+            ) from None
         yield Path(folder, PurePosixPath(name).name), layer, guess
 
 
@@ -72,7 +76,8 @@ def _member(
         likely = sorted(names, key=lambda name: (name.lower() != "doc.kml", "/" in name))[:1]
     else:
         likely = [name for name in names if name.lower().endswith(".shp")] or names
-    labels = [_label(name, names) for name in likely]
+    uses = Counter(spelling for name in names for spelling in set(_spellings(name)))
+    labels = [next((it for it in _spellings(name) if uses[it] == 1), name) for name in likely]
     is_shapefile = likely[0].lower().endswith(".shp")
     if layer is not None and not named and (is_shapefile or len(likely) > 1):
         raise InputError(f"it has no layer `{layer}`{suggestion(layer, labels)}")
@@ -86,8 +91,3 @@ def _member(
 def _spellings(name: str) -> tuple[str, ...]:
     """What `layer` may call a member, the shortest first."""
     return PurePosixPath(name).stem, str(PurePosixPath(name).with_suffix("")), name
-
-
-def _label(name: str, names: list[str]) -> str:
-    others = {spelling for other in names if other != name for spelling in _spellings(other)}
-    return next((spelling for spelling in _spellings(name) if spelling not in others), name)

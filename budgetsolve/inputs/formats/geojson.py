@@ -22,7 +22,8 @@ def read_geojson(path: Path, most: int | None = None) -> Features:
     """A file, or so many of its first features."""
     document = _parsed(read_text(path, LARGEST_TEXT))
     features, declared = _features(document)[:most], _declared(document)
-    shapes, properties = np.full(len(features), None), []
+    shapes = np.full(len(features), None)
+    attributes: dict[str, dict[int, Any]] = {}
     for index, feature in enumerate(features):
         bare = _type(feature) != "Feature"
         try:
@@ -30,12 +31,12 @@ def read_geojson(path: Path, most: int | None = None) -> Features:
         except InputError as error:
             raise InputError(f"feature {index + 1} cannot be read: {error}") from None
         given = None if bare else feature.get("properties")
-        properties.append(given if isinstance(given, dict) else {})
-    names = dict.fromkeys(name for given in properties for name in given)
+        for name, value in given.items() if isinstance(given, dict) else ():
+            attributes.setdefault(name, {})[index + 1] = value
     return Features(
         shapes,
         1 + np.arange(len(shapes)),
-        {name: [given.get(name) for given in properties] for name in names},
+        attributes,
         declared or LONLAT,
         (path,),
         assumed=not declared,

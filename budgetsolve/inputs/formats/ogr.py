@@ -79,16 +79,22 @@ def read_ogr(path: Path, layer: str | None, most: int | None = None) -> Features
     shapes, crs = from_wkb(blobs), facts["crs"]
     if crs and re.search(r"Undefined (Cartesian|geographic) SRS", crs, re.IGNORECASE):
         crs = None  # how a GeoPackage says that it has none
+    numbers = 1 + (ids if is_shapefile else np.arange(len(shapes)))
     features = Features(
         shapes,
-        1 + (ids if is_shapefile else np.arange(len(shapes))),
-        dict(zip(facts["fields"], columns, strict=True)),
+        numbers,
+        {name: _by_number(numbers, it) for name, it in zip(facts["fields"], columns, strict=True)},
         crs,
         (path,),
         warnings=tuple(notes),
         geodesic=suffix in _MARKUP,
     )
     return _of_shapefile(path, features, recoded) if is_shapefile else features
+
+
+def _by_number(numbers: np.ndarray, column: np.ndarray) -> dict[int, Any]:
+    cells = zip(numbers.tolist(), column.tolist(), strict=True)
+    return {number: cell for number, cell in cells if cell is not None}
 
 
 def _of_shapefile(path: Path, features: Features, recoded: bool) -> Features:

@@ -1,7 +1,8 @@
 """What GDAL passes over in a shapefile: records that it cannot read, and text in no known encoding."""
 
 import codecs
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -31,15 +32,17 @@ def require_whole(shp: Path, numbers: np.ndarray, missing: np.ndarray) -> None:
 
 
 def decoded(
-    shp: Path, columns: Mapping[str, Sequence[Any]], recoded: bool
-) -> tuple[Mapping[str, Sequence[Any]], str]:
+    shp: Path, columns: Mapping[str, Mapping[int, Any]], recoded: bool
+) -> tuple[Mapping[str, Mapping[int, Any]], str]:
     """The attributes, and what was guessed. If GDAL has not `recoded` them, each letter is a byte."""
     dbf = sidecar(shp, ".dbf")
     language = _header(dbf)[_LANGUAGE] if dbf else b""
     if recoded and (sidecar(shp, ".cpg") or language != _DEFAULT_LANGUAGE):
         return columns, ""
-    cells = (cell for values in (columns, *columns.values()) for cell in values)
+    cells = chain(columns, *(column.values() for column in columns.values()))
     texts = {cell for cell in cells if isinstance(cell, str) and not cell.isascii()}
+    if not texts:
+        return columns, ""
     try:  # a field's width may have cut its last letter in two
         read = {text: codecs.utf_8_decode(text.encode(BYTES_AS_TEXT))[0] for text in texts}
         encoding = "UTF-8"
@@ -48,10 +51,11 @@ def decoded(
     if not read or all(text.isascii() for text in read.values()):
         read = {text: text.encode(BYTES_AS_TEXT).decode("cp1252", "replace") for text in texts}
         encoding = "Windows-1252"
-    stated = not texts or (recoded and encoding != "UTF-8")
+    stated = recoded and encoding != "UTF-8"
     guess = f"its text is taken for {encoding}; a .cpg file beside it should name the encoding"
     mended = {
-        read.get(name, name): [read.get(it, it) for it in cells] for name, cells in columns.items()
+        read.get(name, name): {number: read.get(it, it) for number, it in cells.items()}
+        for name, cells in columns.items()
     }
     return mended, "" if stated else guess
 
