@@ -17,14 +17,15 @@ from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.compiled.watch import CompileClock
 from budgetsolve.config.load import Config
 from budgetsolve.errors import InfeasibleError, InputError
+from budgetsolve.model.pricing import Pricer
 from budgetsolve.model.problem import Problem
 from budgetsolve.paths.polish import refine
 from budgetsolve.progress import Progress
 from budgetsolve.queries.answers import Queries
 from budgetsolve.queries.check import check_field, doubts
-from budgetsolve.queries.departures import arrival_field
 from budgetsolve.schemes.interface import Solution
-from budgetsolve.schemes.solving import run_stages, solution_of, solver_for
+from budgetsolve.schemes.registry import solution_of, solver_for
+from budgetsolve.schemes.solving import run_stages
 from budgetsolve.storage.checkpoint import Checkpoint
 from budgetsolve.storage.disk import Maps
 from budgetsolve.storage.draft import Draft
@@ -78,21 +79,24 @@ def solve_field(problem: Problem, checkpoint: Checkpoint, run: Run) -> Solved:
     run.progress.step("preparing", 0, None)
     solver, run.by_legs = solver_for(problem, run.pool), problem.mission is not None
     solver.warm_up()
-    if problem.clock is None:
-        refine.warm_up(problem)
+    refine.warm_up(Pricer(problem))
     return Solved(*run_stages(problem, solver, checkpoint, run))
 
 
-def trace_trajectories(config: Config, solution: Solution, run: Run) -> list[Trajectory]:
+def trace_trajectories(config: Config, solution: Solution, worth: str, run: Run) -> list[Trajectory]:
     """The problem's own paths. One that cannot be had is recorded as such, and spoils nothing."""
-    queries, traced = Queries(solution, run.pool, run.progress), []
+    queries, traced = Queries(solution, run.pool, run.progress, worth), []
     for number, asked in enumerate(config.spec.trajectories):
         run.pool.check()
         run.progress.step("trajectories", number, len(config.spec.trajectories))
         start = tuple(asked.start)
         with run.timing("trajectories"):
             try:
-                path = queries.leaving(asked.depart).trajectory(start, asked.budget)
+                path = (
+                    queries.leaving(asked.depart)
+                    .arriving_by(asked.arrive_by)
+                    .trajectory(start, asked.budget)
+                )
                 traced.append(Trajectory(start, asked.budget, path))
             except (InfeasibleError, InputError) as error:
                 run.progress.warn(f"trajectory {number}: {error}")
@@ -114,9 +118,11 @@ def check_against_paths(solution: Solution, solved: Solved, run: Run) -> dict[st
 def write_result(path: Path, config: Config, model: Model, solved: Solved, maps: Maps, run: Run) -> None:
     """Trace the trajectories, and write them with every field. `maps` holds the solved arrays."""
     solution = solution_of(solved.problem, solved.static, solved.layers)
-    trajectories = trace_trajectories(config, solution, run)
-
     check = check_against_paths(solution, solved, run)
+    trajectories = trace_trajectories(config, solution, check["worth"], run)
+    inputs, clock = model.sampled(), solved.problem.clock
+    if clock and (arrivals := solution.arrivals()) is not None:
+        inputs |= {"arrival": clock.start + arrivals.reshape(solved.problem.grid.shape)}
 
     def between_writes() -> None:
         run.pool.check()
@@ -128,7 +134,7 @@ def write_result(path: Path, config: Config, model: Model, solved: Solved, maps:
             # With a clock, the static fields that are stored are those of the first departure.
             writer = Writer(draft, replace(solved, static=solution.static), run.progress)
             writer.static_fields()
-            writer.inputs(model.sampled() | arrival_field(solution))
+            writer.inputs(inputs)
             writer.scenery(model.scenery, model.arrays)
             write_trajectories(draft.root, trajectories)
             if solution.field is not None:

@@ -15,7 +15,7 @@ from budgetsolve.config.load import Config
 from budgetsolve.errors import InputError, StoppedError
 from budgetsolve.progress import Progress
 from budgetsolve.resources import default_threads
-from budgetsolve.schemes.choice import layer_count
+from budgetsolve.schemes.registry import sizes_of
 from budgetsolve.storage import lock
 from budgetsolve.storage.checkpoint import Checkpoint, recover
 from budgetsolve.storage.disk import explaining_failures, publish
@@ -130,7 +130,7 @@ class _Job:
     def _solve(self, run: "Run") -> None:
         from budgetsolve.pipeline import solve_field, write_result
 
-        fresh = Manifest(self.key, layer_count(self.model.problem))
+        fresh = Manifest(self.key, sizes_of(self.model.problem).layer_count(self.model.problem))
         manifest = recover(self.workspace, fresh, self.progress, self.pool.check)
         run.seconds["visibility"] = self.model.seconds["visibility"]
         try:

@@ -17,7 +17,8 @@ from budgetsolve.model.cost_model import CostModel, Outlines, Program
 from budgetsolve.model.problem import Problem, SolverOptions
 from budgetsolve.resources import Growth, available_disk, available_memory, format_bytes, watching_memory
 from budgetsolve.schemes.choice import with_scheme
-from budgetsolve.schemes.sizes import by_paper, stored_bytes, working_bytes
+from budgetsolve.schemes.interpolated.sizes import by_paper
+from budgetsolve.schemes.registry import sizes_of
 from budgetsolve.storage.manifest import Workspace
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Config
@@ -122,8 +123,10 @@ def estimate(config: Config, problem: Problem, output: Path, inputs: Growth | No
     held = max(inputs.kept, rasters + program.samples.nbytes) + program.samples.nbytes
     workspace = Workspace(output)
     return Needs(
-        memory=_PROGRAM_BYTES + max(inputs.peak, held + working_bytes(problem)),
-        disk=int(_OVERHEAD * (2 * stored_bytes(problem) + fields + level + dense + rasters)),
+        memory=_PROGRAM_BYTES + max(inputs.peak, held + sizes_of(problem).working_bytes(problem)),
+        disk=int(
+            _OVERHEAD * (2 * sizes_of(problem).stored_bytes(problem) + fields + level + dense + rasters)
+        ),
         memory_available=available_memory(),
         disk_available=available_disk(workspace.folder) + workspace.size(),
     )
@@ -137,7 +140,7 @@ def require_room(
     keys = " or ".join(["grid.nodes", *(f"budgets.{budget.name}.nodes" for budget in problem.budgets)])
     if needs.memory > needs.memory_available:
         files = ", give a smaller domain or `time`" * (
-            needs.memory - _PROGRAM_BYTES > 2 * working_bytes(problem) + _PROGRAM_BYTES
+            needs.memory - _PROGRAM_BYTES > 2 * sizes_of(problem).working_bytes(problem) + _PROGRAM_BYTES
         )
         raise InputError(
             f"{config.path}: {size} nodes need about {format_bytes(needs.memory)} of memory, and this "

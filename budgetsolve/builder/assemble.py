@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from budgetsolve.builder.checks import check_motion
-from budgetsolve.builder.clock import clock_of, outputs_of
+from budgetsolve.builder.clock import clock_of, clock_values
 from budgetsolve.builder.context import BuildContext
 from budgetsolve.builder.domain import locate
 from budgetsolve.builder.motion import Motion
 from budgetsolve.builder.obstacles import Obstacles
+from budgetsolve.builder.outputs import is_swept, output_values
 from budgetsolve.builder.plane.buckets import sort_into_buckets
 from budgetsolve.builder.plane.rings import NOTHING
 from budgetsolve.builder.program.cells import folded
@@ -29,7 +30,7 @@ from budgetsolve.config.load import Config
 from budgetsolve.config.spec import Spec, budget_nodes
 from budgetsolve.model.cost_model import SOLID, CostModel
 from budgetsolve.model.grid import Grid
-from budgetsolve.model.problem import Budget, Problem, SolverOptions
+from budgetsolve.model.problem import Budget, Outputs, Problem, SolverOptions
 from budgetsolve.model.reverse import backwards
 
 _WHOLE_GLOBE = 340  # degrees of longitude: a global raster stops a cell short of 360
@@ -103,13 +104,16 @@ def _build(context: BuildContext) -> Model:
     targets = Targets(context, costs_of(spec), blocked, motion.passable())
     _check_starts(context, targets)
 
-    rates = folded(motion.rates(barred))
+    rates, swept = folded(motion.rates(barred)), is_swept(context, motion, blocked)
+    values = output_values(context, motion, barred, swept)
+    names, clock = list(values), None
     if context.span is None:
-        cost_model, clock = _cost_model(context, rates, targets, targets.exits), None
+        values["exits"] = [toll for row in targets.exits for toll in row]
     else:
-        outputs = outputs_of(context, motion, barred, [*targets.point_tolls, *targets.exits])
-        cost_model = _cost_model(context, rates, targets, outputs.rows)
-        clock = clock_of(context, rates, blocked, outputs, cost_model.program)
+        values |= clock_values(context, motion, barred, [*targets.point_tolls, *targets.exits])
+    cost_model, registers = _cost_model(context, rates, targets, values)
+    if context.span is not None:
+        clock = clock_of(context, rates, blocked, values, registers)
     problem = Problem(
         grid=context.grid,
         cost_model=backwards(cost_model) if spec.origins and not clock else cost_model,
@@ -125,7 +129,9 @@ def _build(context: BuildContext) -> Model:
         target_numbers=targets.numbers,
         from_origins=bool(spec.origins),
         clock=clock,
-        mission=targets.mission,
+        mission=targets.mission(motion.signed),
+        outputs=Outputs(**{name: registers[name] for name in names}),
+        swept=swept,
     )
     return Model(
         problem,
@@ -145,22 +151,32 @@ def _check_starts(context: BuildContext, targets: Targets) -> None:
 
 
 def _cost_model(
-    context: BuildContext, rates: Sequence[Value], targets: Targets, later: Sequence[Sequence[Value]]
-) -> CostModel:
-    """`later` is what the program gives after the rates."""
+    context: BuildContext, rates: Sequence[Value], targets: Targets, later: dict[str, list[Value]]
+) -> tuple[CostModel, dict[str, np.ndarray]]:
+    """`later` is what the program gives after the rates. Their registers come back by the same names."""
     graph, extent = context.graph, context.grid.extent
-    margins = margins_of([*rates, *targets.insides])
+    margins, rows = (
+        margins_of([*rates, *targets.insides]),
+        [[it] for part in later.values() for it in part],
+    )
     # An observer that no expression asks about leaves no edges for the kernels to cross.
-    needed = {graph.flag(SOLID), *ancestry([*rates, *(value for row in later for value in row)])}
+    needed = {graph.flag(SOLID), *ancestry([*rates, *(row[0] for row in rows)])}
     regions = [shape if graph.flag(i) in needed else NOTHING for i, shape in enumerate(context.regions)]
+    program, ends = (
+        emit(graph, len(regions), rates, margins, rows),
+        np.cumsum([*map(len, later.values())]),
+    )
+    registers = dict(zip(later, np.split(program.exits.ravel(), ends[:-1]), strict=True))
+    exits = registers.get("exits", np.zeros(0, np.int32)).reshape(-1, len(context.spec.costs))
     x, y, z = (*extent, 0.0, 0.0)[:3]
-    return CostModel(
+    cost_model = CostModel(
         extent=(x, y, z),
         touch=context.touch,
         controls=np.array([control.bounds for control in graph.controls], float).reshape(-1, 2),
-        program=emit(graph, len(regions), rates, margins, later),
+        program=program._replace(exits=exits),
         outlines=sort_into_buckets(regions, extent, context.touch),
     )
+    return cost_model, registers
 
 
 def _fingerprint(context: BuildContext, problem: Problem) -> str:

@@ -1,6 +1,7 @@
 """Speeds and rates that make no sense somewhere, found before any solving."""
 
 import math
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -25,11 +26,25 @@ class Check(NamedTuple):
 
 
 def check_motion(context: BuildContext, motion: Motion, blocked: Value) -> None:
-    """Refuse a negative or NaN speed or rate outside the obstacles, at the nodes or between them."""
-    checks = [check._replace(wrong=check.wrong & ~blocked) for check in _checks(motion)]
-    wrong = context.graph.any_of(check.wrong for check in checks)
+    """Refuse a negative or NaN speed or rate outside the obstacles, at the nodes or between them.
+
+    A budget with a `max` may have a negative rate, and is then noted in `motion.signed`.
+    """
+    spec, moving = context.spec, (motion.on_track(motion.speed) > 0) & ~blocked
+    for name, budget in spec.budgets.items() if spec.solver.scheme in ("auto", "labels") else ():
+        per_time, per_length = map(motion.on_track, motion.costs[name])
+        if not isinstance(budget.max, str) and min(per_time.bounds[0], per_length.bounds[0]) < 0:
+            gains = (motion.still_rate(name) < _ROUNDING) | (per_time < _ROUNDING)
+            motion.signed += [name] * (_example_of(context, moving & gains) is not None)
+    checks = [check._replace(wrong=check.wrong & ~blocked) for check in _checks(context, motion)]
+    if example := _example_of(context, context.graph.any_of(check.wrong for check in checks)):
+        _refuse(context, checks, *example)
+
+
+def _example_of(context: BuildContext, wrong: Value) -> tuple[np.ndarray, Trials] | None:
+    """A typical point and move for which a test holds, if any is found."""
     if wrong.number == 0:
-        return
+        return None
     moves, extent = trial_moves(context.graph), np.array(context.grid.extent)
     # Just inside the boundary, which rounding can put on the wrong side of a square root.
     axes = [
@@ -42,13 +57,13 @@ def check_motion(context: BuildContext, motion: Motion, blocked: Value) -> None:
         points = np.random.default_rng(0).random((_SCATTERED, len(extent))) * extent
         indices = np.flatnonzero(context.evaluator.at([wrong], points, moves)[0])
         points = points[indices]
-    if len(indices):
-        typical = len(indices) // 2
-        move = Trials(*(rows[[indices[typical] % len(rows)]] for rows in moves))
-        _refuse(context, checks, points[typical], move)
+    if not len(indices):
+        return None
+    typical = len(indices) // 2
+    return points[typical], Trials(*(rows[[indices[typical] % len(rows)]] for rows in moves))
 
 
-def _checks(motion: Motion) -> list[Check]:
+def _checks(context: BuildContext, motion: Motion) -> list[Check]:
     """Those that the values' bounds do not settle already."""
     checks = []
     for key, given in motion.speeds.items():
@@ -63,11 +78,17 @@ def _checks(motion: Motion) -> list[Check]:
             )
     for name, parts in motion.costs.items():
         # One part may be negative, as a descent's is, if the other makes up for it.
-        pays = motion.still_rate(name) >= _ROUNDING
+        least, rule = 0.0, "a rate must be a number from 0 up, where `inf` blocks"
+        if name in motion.signed:
+            least, rule = -sys.float_info.max, "a rate must be a number"
+        elif name in context.spec.budgets:
+            rule += ". It may be negative for a tank: a budget with a `max`, under solver.scheme=auto"
+        pays = motion.still_rate(name) >= least + _ROUNDING
         for kind, given in zip(("per_time", "per_length"), parts, strict=True):
-            if (rate := motion.on_track(given)).bounds[0] < 0:
-                rule = "a rate must be a number from 0 up, where `inf` blocks"
-                checks.append(Check(("costs", name, kind), rate, moving & ~pays & ~(rate >= 0), rule))
+            if (rate := motion.on_track(given)).bounds[0] < least:
+                checks.append(
+                    Check(("costs", name, kind), rate, moving & ~pays & ~(rate >= least), rule)
+                )
     return checks
 
 

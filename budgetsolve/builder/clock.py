@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from budgetsolve.builder.program.emit import margins_of
 from budgetsolve.builder.program.graph import DIRECTED, HEADED, PLACED, TIMED, Value, ancestry
 from budgetsolve.dates import date_of
 from budgetsolve.model.clock import Clock
-from budgetsolve.model.cost_model import Op, Program
+from budgetsolve.model.cost_model import Op
 from budgetsolve.model.grid import compass
 
 _PROBES, _MOVES_A_PROBE = 512, 24
@@ -24,27 +23,11 @@ _FEWEST_STEPS = 16
 _MOST_DOUBLINGS, _BEND = 3, 0.1
 
 
-@dataclass(frozen=True)
-class Outputs:
-    """The values of a `Clock`'s registers, by the names of its fields."""
-
-    values: dict[str, list[Value]]
-
-    @property
-    def rows(self) -> list[list[Value]]:
-        """All of them, in the shape of exit costs, which is how a program holds further outputs."""
-        return [[value] for values in self.values.values() for value in values]
-
-    def registers(self, program: Program) -> dict[str, np.ndarray]:
-        ends = np.cumsum([len(values) for values in self.values.values()])
-        return dict(zip(self.values, np.split(program.exits.ravel().copy(), ends[:-1]), strict=True))
-
-
-def outputs_of(
+def clock_values(
     context: BuildContext, motion: Motion, barred: Value, tolls: list[list[Value]]
-) -> Outputs:
-    graph = context.graph
-    closed = barred | ~_passable_somehow(context, motion)
+) -> dict[str, list[Value]]:
+    """The values of a `Clock`'s registers, by the names of its fields."""
+    graph, stuck = context.graph, ~_passable_somehow(context, motion)
     parts = [motion.speed, *motion.drift, *(part for pair in motion.costs.values() for part in pair)]
     sizes = [
         motion.on_track(part).through(Op.ABS)
@@ -52,18 +35,18 @@ def outputs_of(
         if part.traits & (PLACED | TIMED)
     ]
     sizes = [size if size.finite else size.below(math.inf).pick(size, 0) for size in sizes]
-    ground = [closed.pick(math.inf, size) for size in (graph.constant(1), *sizes, graph.constant(1))]
-    holding = motion.holding_rates(closed)
+    ground = [
+        (barred | stuck).pick(math.inf, size) for size in (graph.constant(1), *sizes, graph.constant(1))
+    ]
+    blocked = barred if stuck.traits & TIMED else barred | stuck  # a calm that passes is no obstacle
     rate = motion.still_rate(context.spec.minimize)
-    return Outputs({
-        "holding": holding,
-        "holding_margins": margins_of(holding),
+    return {
         "ground": ground,
         "ground_margins": margins_of(ground),
         "tolls": [toll for row in tolls for toll in row],
-        "scene": [closed, rate, *context.scope.sights.values(), *(motion.drift or _wind(context))],
+        "scene": [blocked, rate, *context.scope.sights.values(), *(motion.drift or _wind(context))],
         "observers": [part for eye in context.eyes.values() for part in eye],
-    })  # fmt: skip
+    }
 
 
 def _wind(context: BuildContext) -> list[Value]:
@@ -99,11 +82,15 @@ def _passable_somehow(context: BuildContext, motion: Motion) -> Value:
 
 
 def clock_of(
-    context: BuildContext, rates: Sequence[Value], blocked: Value, outputs: Outputs, program: Program
+    context: BuildContext,
+    rates: Sequence[Value],
+    blocked: Value,
+    values: dict[str, list[Value]],
+    registers: dict[str, np.ndarray],
 ) -> Clock:
+    """`values` and `registers` are the program's later outputs, by name."""
     span, grid = context.span, context.grid
     assert span is not None
-    registers, values = outputs.registers(program), outputs.values
     reach = context.spec.solver.step or float(np.clip(0.45 * grid.size ** (0.5 / grid.ndim), 3, 10))
     probes = _Probes(context, [blocked.pick(math.inf, rate) for rate in rates])
     steps = span.steps or probes.steps_for(reach)
@@ -112,8 +99,6 @@ def clock_of(
         for value in ancestry(values["ground"])
         if value.traits & (PLACED | TIMED)
     )
-    registers["tolls"] = registers["tolls"].reshape(-1, len(rates) - 1)
-    registers["observers"] = registers["observers"].reshape(-1, grid.ndim)
     return Clock(
         start=span.start,
         span=span.length,
@@ -123,7 +108,11 @@ def clock_of(
         typical=probes.typical,
         changes=any(value.traits & TIMED for value in (*rates, *values["holding"], *values["tolls"])),
         jumps_move=jumpy and any(value.traits & TIMED for value in values["ground"]),
-        **registers,
+        ground=registers["ground"],
+        ground_margins=registers["ground_margins"],
+        tolls=registers["tolls"].reshape(-1, len(context.spec.costs)),
+        scene=registers["scene"],
+        observers=registers["observers"].reshape(-1, grid.ndim),
     )
 
 

@@ -1,7 +1,8 @@
 """How fast a vehicle goes along a chosen track while a drift carries it, and where it must point.
 
 With a unit track t and a drift w, the ground speed g is the greatest for which `g t - w` is a velocity
-that the vehicle can make. It is NaN, or not positive, where there is none.
+that the vehicle can make. It is NaN, or not positive, where there is none. A vehicle that *yields* to a
+drift which outruns it takes the least such g instead, by heading against its own track.
 """
 
 import math
@@ -40,18 +41,20 @@ class Ellipse(NamedTuple):
         return along * u_dot_v + (across - along) * dot(u, self.axis) * dot(v, self.axis)
 
 
-def over_ground_round(speed: Value, track: Vector, drift: Vector) -> Value:
+def over_ground_round(speed: Value, track: Vector, drift: Vector, least: bool = False) -> Value:
     """For a speed that is the same on every heading."""
     push = speed.graph.dot(drift, track)
-    return push + (speed * speed - speed.graph.dot(drift, drift) + push * push).through(Op.SQRT)
+    own = (speed * speed - speed.graph.dot(drift, drift) + push * push).through(Op.SQRT)
+    return push - own if least else push + own
 
 
-def over_ground_elliptical(ellipse: Ellipse, track: Vector, drift: Vector) -> Value:
+def over_ground_elliptical(ellipse: Ellipse, track: Vector, drift: Vector, least: bool = False) -> Value:
     graph, area = ellipse.along.graph, ellipse.along * ellipse.across
     square = ellipse.form(track, track, graph.constant(1))
     push = ellipse.form(track, drift, graph.dot(track, drift))
     rest = ellipse.form(drift, drift, graph.dot(drift, drift)) - area * area
-    return (push + (push * push - square * rest).through(Op.SQRT)) / square
+    own = (push * push - square * rest).through(Op.SQRT)
+    return (push - own if least else push + own) / square
 
 
 def heading_for(over_ground: Value, track: Vector, drift: Vector) -> list[Value]:
@@ -59,7 +62,9 @@ def heading_for(over_ground: Value, track: Vector, drift: Vector) -> list[Value]
     return unit_vector([over_ground * t - w for t, w in zip(track, drift, strict=True)])
 
 
-def over_ground_any(branches: Sequence[Value], speed: Value, track: Vector, drift: Vector) -> Value:
+def over_ground_any(
+    branches: Sequence[Value], speed: Value, track: Vector, drift: Vector, least: bool = False
+) -> Value:
     """For any speed of the graph's heading, which on each heading equals one of its smooth branches.
 
     Each branch offers ground speeds as if it held all round. The greatest is kept for which the
@@ -77,13 +82,16 @@ def over_ground_any(branches: Sequence[Value], speed: Value, track: Vector, drif
             offers = [ahead, 2 * push - ahead]
         else:
             # Pointing further off the track is slower, so it matters only if nearer is forbidden.
-            offers = _searched(branch, track, drift)[: 1 + jumps]
+            offers = _searched(branch, track, drift)[: 1 + (jumps or least)]
         for offer in offers:
             own = [offer * t - w for t, w in zip(track, drift, strict=True)]
             needed = graph.dot(own, own).through(Op.SQRT)
             found = _on(speed, heading_for(offer, track, drift))
             agree = (found - needed).through(Op.ABS).below(needed * (_ROUNDING if exact else _MISMATCH))
-            best = (agree & best.below(offer)).pick(offer, best)
+            better = best.below(offer)
+            if least:
+                better = graph.constant(0).below(offer) & (offer.below(best) | best.below(_TINY))
+            best = (agree & better).pick(offer, best)
     return best
 
 

@@ -34,9 +34,10 @@ def span_of(config: Config, in_seconds: bool) -> Span | None:
     """`in_seconds` says that lengths are metres, and so that times are seconds."""
     if (given := config.spec.time) is None:
         return None
-    if config.spec.solver.scheme not in ("auto", "fitted"):
+    if config.spec.solver.scheme not in ("auto", "fitted", "labels"):
         raise config.error(
-            ("solver", "scheme"), "a problem with `time` has a scheme of its own; leave this out"
+            ("solver", "scheme"),
+            "the paper's algorithms have no clock; with `time`, use auto, fitted or labels",
         )
     axes, warnings = time_axes(config), []
     dates = {

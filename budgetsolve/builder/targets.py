@@ -17,7 +17,8 @@ from budgetsolve.builder.program.graph import DIRECTED, TIMED, Value
 from budgetsolve.builder.shapes import Drawing, ball_of, box_of, drawing_of, in_box
 from budgetsolve.builder.waypoints import Place, places_of
 from budgetsolve.config.document import Key
-from budgetsolve.config.spec import Site
+from budgetsolve.config.spec import Site, Stop
+from budgetsolve.dates import instant_of
 from budgetsolve.model.cost_model import SOLID
 from budgetsolve.model.grid import compass
 from budgetsolve.model.problem import Mission
@@ -82,12 +83,14 @@ class Targets:
             for entry in self.scenery[drawn:] if place.key[0] in ("via", "budgets") else ():
                 entry.update(stop=role, number=place.number)
         self.places, ends = of_points + of_regions, context.spec.ends
-        self.mission = self._mission() if context.spec.stops else None
         # A target's place in the file's list; 0 for a stop.
         self.numbers = np.array([place.number * (place.key in ends) for place in self.places], np.int64)
 
-    def _mission(self) -> Mission:
+    def mission(self, signed: list[str]) -> Mission | None:
+        """`signed` names the budgets whose rate can be negative."""
         spec, keys = self._context.spec, [place.key for place in self.places]
+        if not spec.stops and not signed:
+            return None
         numbers = np.array([place.number for place in self.places], np.int64)
         kinds = np.array([key[0] for key in keys])
         waypoints = 1 + numbers[kinds == "via"].max(initial=-1)
@@ -95,7 +98,25 @@ class Targets:
         ranks = waypoints - 1 - numbers if spec.origins else numbers
         legs = np.select([kinds == "via", kinds == "budgets"], [ranks, -1], waypoints)
         fills = [list(spec.budgets).index(str(key[1])) if key[0] == "budgets" else -1 for key in keys]
-        return Mission(legs, np.array(fills, np.int64), numbers)
+        timing = np.array([self._timing(place) for place in self.places])
+        tanks = tuple(map(list(spec.budgets).index, signed))
+        return Mission(legs, np.array(fills, np.int64), numbers, timing, tanks)
+
+    def _timing(self, place: Place) -> tuple[float, float, float]:
+        site, span, key = place.site, self._context.span, (*place.key, "window")
+        if not isinstance(site, Stop) or site.window is None or span is None:
+            return -math.inf, math.inf, site.duration if isinstance(site, Stop) else 0.0
+        if span.instant is None and any(isinstance(end, str) for end in site.window):
+            raise self._context.config.error(key, "these are dates, but `time` is in numbers")
+        opens, closes = (
+            instant_of(end) - (span.instant or 0.0) if isinstance(end, str) else end - span.start
+            for end in site.window
+        )
+        if opens > closes:
+            raise self._context.config.error(key, "a window cannot close before it opens")
+        if closes < 0 or opens > span.length:
+            raise self._context.config.error(key, "this window lies outside the problem's `time`")
+        return opens, closes, site.duration
 
     def _add(self, key: Key, target: Site, drawing: Drawing | None) -> None:
         context = self._context

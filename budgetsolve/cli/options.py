@@ -31,12 +31,15 @@ threads_option = click.option(
 depart_option = click.option(
     "--depart",
     metavar="T",
-    help="With `time`: when to leave. A number, a date, or best.  [default: at its start]",
+    help="With `time`: when to leave. A number, a date, best or latest.  [default: at its start]",
+)
+arrive_by_option = click.option(
+    "--arrive-by", metavar="T", help="With `time`: the latest arrival.  [default: at its end]"
 )
 queries_option = click.option(
     "--queries",
     type=EXISTING_FILE,
-    help="A CSV file: the axes, the budgets by name, and perhaps depart.",
+    help="A CSV file: the axes, the budgets by name, and perhaps depart and arrive_by.",
 )
 budget_option = click.option(
     "--budget",

@@ -6,6 +6,7 @@ import click
 
 from budgetsolve.cli import path_formats
 from budgetsolve.cli.options import (
+    arrive_by_option,
     depart_option,
     fix_option,
     format_option,
@@ -28,6 +29,7 @@ from budgetsolve.cli.results import open_named
 @click.option("--paths", is_flag=True, help="Give the path behind every point.")
 @fix_option
 @depart_option
+@arrive_by_option
 @click.option(
     "--against", type=click.Choice(["budgets", "depart"]), default="budgets", show_default=True,
     help="With `time`, depart gives the least cost for each time of departure, within --budget.",
@@ -45,6 +47,7 @@ def pareto(
     paths: bool,
     fixed: str | None,
     depart: str | None,
+    arrive_by: str | None,
     against: str,
     method: str,
     threads: int | None,
@@ -61,7 +64,7 @@ def pareto(
         raise click.UsageError(
             "--against depart tries every departure, and takes no --depart or --method."
         )
-    with open_named(result, threads, depart) as solved:
+    with open_named(result, threads, depart, arrive_by) as solved:
         path_formats.require_format(solved, form)
         problem, start = solved.problem, place.resolve(solved)
         if against == "depart":

@@ -32,6 +32,7 @@ def path_document(problem: "Problem", path: "Path") -> dict[str, Any]:
         "value": path.value,
         **target_entry(problem, path),
         **stop_entries(path),
+        **({"yielding": list(path.yielding)} if path.yielding else {}),
     }
 
 

@@ -5,7 +5,13 @@ from typing import Any
 
 import click
 
-from budgetsolve.cli.options import depart_option, output_option, result_argument, threads_option
+from budgetsolve.cli.options import (
+    arrive_by_option,
+    depart_option,
+    output_option,
+    result_argument,
+    threads_option,
+)
 from budgetsolve.cli.places import Place, place_options
 from budgetsolve.cli.results import open_named
 
@@ -38,6 +44,7 @@ _PAGE_SUFFIXES = (".html", ".htm")
 @click.option("--weighted-sums", is_flag=True, help="Also show the points that weighted sums find.")
 @click.option("--dpi", type=click.IntRange(20, 1200), default=130, show_default=True, metavar="N")
 @depart_option
+@arrive_by_option
 @threads_option
 def plot(
     result: Path | None,
@@ -45,6 +52,7 @@ def plot(
     output: Path | None,
     dpi: int,
     depart: str | None,
+    arrive_by: str | None,
     threads: int | None,
     **view: Any,
 ) -> None:
@@ -57,15 +65,16 @@ def plot(
     from budgetsolve.plots.page.document import page
     from budgetsolve.plots.view import View
 
-    with open_named(result, threads, depart) as solved:
+    with open_named(result, threads, depart, arrive_by) as solved:
         output = output or Path(f"{solved.path.stem}.png")
         start = place.resolve(solved) if place.given or place.snap is not None else None
         if output.suffix.lower() in _PAGE_SUFFIXES:
             output.write_text(
-                page(solved, View(start, other_departure=depart is not None, **view)), "ascii"
+                page(solved, View(start, other_departure=(depart or arrive_by) is not None, **view)),
+                "ascii",
             )
         else:
-            draw(solved, View(start, other_departure=depart is not None, **view)).savefig(
+            draw(solved, View(start, other_departure=(depart or arrive_by) is not None, **view)).savefig(
                 output, dpi=dpi, bbox_inches="tight"
             )
     print(output)

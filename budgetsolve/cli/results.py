@@ -1,6 +1,5 @@
 """Finding the result that a query means."""
 
-import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import cache, partial
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
 class QueryTable(NamedTuple):
     points: "np.ndarray"
     budgets: "np.ndarray"
-    departs: list[float | str] | None  # None if the table has no such column
+    times: dict[str, list[float | str | None]]  # `depart` and `arrive_by`, if it has those columns
 
 
 def named_or_newest(path: Path | None, unfinished: bool = False) -> Path:
@@ -34,7 +33,10 @@ def named_or_newest(path: Path | None, unfinished: bool = False) -> Path:
 
 @contextmanager
 def open_named(
-    path: Path | None, threads: int | None = None, depart: str | None = None
+    path: Path | None,
+    threads: int | None = None,
+    depart: str | None = None,
+    arrive_by: str | None = None,
 ) -> Iterator["Result"]:
     """A result to query. On a machine that has not run yet, the first query says that it compiles."""
     path = named_or_newest(path)
@@ -46,23 +48,27 @@ def open_named(
         closing(Reticent()) as progress,
         open_result(path, threads, progress) as result,
     ):
-        yield result.leaving(depart)
+        yield result.leaving(depart).arriving_by(arrive_by)
 
 
 def read_table(result: "Result", file: Path, faults: dict[int, str] | None = None) -> "QueryTable":
     from budgetsolve.inputs.query_table import read_queries
-    from budgetsolve.queries.departures import as_number
+    from budgetsolve.queries.departures import WORDS, as_number
 
     axes, names, clock = (
         result.grid.axes,
         [limit.name for limit in result.problem.budgets],
         result.problem.clock,
     )
-    table = read_queries(file, axes, names, faults, cache(partial(as_number, clock)) if clock else None)
-    width = len(axes) + len(names)
-    departs = (
-        ["best" if it == math.inf else it for it in table[:, width].tolist()]
-        if table.shape[1] > width
-        else None
-    )
-    return QueryTable(table[:, : len(axes)], table[:, len(axes) : width], departs)
+    readers = {
+        name: cache(partial(as_number, clock, departure=name == "depart"))
+        for name in ("depart", "arrive_by")
+        if clock
+    }
+    table, extra = read_queries(file, axes, names, faults, readers)
+    width, words = len(axes) + len(names), {number: word for word, number in WORDS.items()}
+    times: dict[str, list[float | str | None]] = {
+        name: [(words[it] if name == "depart" else None) if it in words else it for it in column]
+        for name, column in zip(extra, table[:, width:].T.tolist(), strict=True)
+    }
+    return QueryTable(table[:, : len(axes)], table[:, len(axes) : width], times)

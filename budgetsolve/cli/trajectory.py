@@ -8,6 +8,7 @@ import click
 
 from budgetsolve.cli import path_formats
 from budgetsolve.cli.options import (
+    arrive_by_option,
     budget_option,
     depart_option,
     format_option,
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 @place_options()
 @budget_option
 @depart_option
+@arrive_by_option
 @queries_option
 @threads_option
 @format_option(*path_formats.MAP_FORMATS)
@@ -42,6 +44,7 @@ def trajectory(
     place: Place,
     budget: str | None,
     depart: str | None,
+    arrive_by: str | None,
     queries: Path | None,
     threads: int | None,
     form: str,
@@ -53,7 +56,7 @@ def trajectory(
     """
     if queries and (place.given or budget is not None):
         raise click.UsageError("--queries takes its points and budgets from the table alone.")
-    with open_named(result, threads, depart) as solved:
+    with open_named(result, threads, depart, arrive_by) as solved:
         path_formats.require_format(solved, form)
         if queries:
             _print_many(solved, _answer_table(solved, queries, place.snap), form)
@@ -82,8 +85,13 @@ def _print_one(solved: "Result", path: "paths.Path", form: str) -> None:
 
 def _answer_table(solved: "Result", file: Path, snap: float | None) -> "Answers":
     faults: dict[int, str] = {}
-    points, budgets, departs = read_table(solved, file, faults)
-    found = solved.paths(points if snap is None else solved.snap(points, snap), budgets, departs)
+    points, budgets, times = read_table(solved, file, faults)
+    found = solved.paths(
+        points if snap is None else solved.snap(points, snap),
+        budgets,
+        times.get("depart"),
+        times.get("arrive_by"),
+    )
     answers = dict(enumerate(found)) | {row: InputError(fault) for row, fault in faults.items()}
     if failed := [row for row, answer in answers.items() if isinstance(answer, BudgetsolveError)]:
         warn(

@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from budgetsolve.cli.options import (
+    arrive_by_option,
     budget_option,
     depart_option,
     format_option,
@@ -24,6 +25,7 @@ from budgetsolve.cli.results import open_named, read_table
 @place_options()
 @budget_option
 @depart_option
+@arrive_by_option
 @queries_option
 @threads_option
 @format_option()
@@ -32,11 +34,12 @@ def value(
     place: Place,
     budget: str | None,
     depart: str | None,
+    arrive_by: str | None,
     queries: Path | None,
     threads: int | None,
     form: str,
 ) -> None:
-    """The least cost as the solved field has it, with no path traced.
+    """The least cost as the solved field has it, or from a search where the field is no estimate.
 
     Where no path fits the budget the value is null in JSON, empty in CSV, and a dash in a table.
     """
@@ -44,7 +47,7 @@ def value(
         raise click.UsageError(
             "Give either --from X,Y (or --to) with --budget B, or --queries FILE.csv."
         )
-    with open_named(result, threads, depart) as solved:
+    with open_named(result, threads, depart, arrive_by) as solved:
         axes, names = solved.grid.axes, [limit.name for limit in solved.problem.budgets]
         if queries is None:
             start = place.resolve(solved)
@@ -52,17 +55,19 @@ def value(
             values = [solved.value(start, None if budget is None else limits)]
             asked: list[list] = [[number] for number in (*start, *limits.values())]
         else:
-            points, budgets, departs = read_table(solved, queries)
+            points, budgets, times = read_table(solved, queries)
             if place.snap is not None:
                 points[:] = solved.snap(points, place.snap)
-            values = solved.values(points, budgets, departs).tolist()
+            values = solved.values(points, budgets, times.get("depart"), times.get("arrive_by")).tolist()
             asked = [*points.T.tolist(), *budgets.T.tolist()]
-            if departs is not None and (clock := solved.problem.clock):
-                names.append("depart")
+            if clock := solved.problem.clock:
                 dated = cache(
-                    lambda it: clock.moment(it - clock.start) if clock.date and it != "best" else it
+                    lambda it: (
+                        clock.moment(it - clock.start) if clock.date and isinstance(it, float) else it
+                    )
                 )
-                asked.append([dated(it) for it in departs])
+                names += times
+                asked += [[dated(it) for it in column] for column in times.values()]
     answers = [number if math.isfinite(number) else None for number in values]
     if form == "json":
         print_json([{"value": answer} for answer in answers])

@@ -6,7 +6,7 @@ threading layer, survives a fork, and leaves the main thread free to take signal
 
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 import numpy as np
@@ -63,12 +63,17 @@ class ThreadPool:
 
         items = list(items)
         alone = hasattr(self._local, "inside") or (brief and min(self.threads, len(items)) <= 1)
-        spread = map if alone else self._executor.map
+        futures = [] if alone else [self._executor.submit(unless_stopped, item) for item in items]
         try:
-            outcomes = list(spread(unless_stopped, items))
-        except KeyboardInterrupt:
-            self.stop()
+            outcomes = [*map(unless_stopped, items)] if alone else [it.result() for it in futures]
+        except KeyboardInterrupt:  # it ends this work, and leaves the threads ready for more
+            before, self.halt[0] = self.halt[0], 1
+            wait(futures)
+            self.halt[0] = before
             raise
+        finally:
+            for future in futures:
+                future.cancel()
         self.check()
         return outcomes
 

@@ -128,9 +128,10 @@ def _check_references(spec: Spec, root: Node) -> None:
             raise root.error(("trajectories", index, wrong), message, at_key=True)
         if trajectory.source is None and trajectory.to is None:
             raise root.error(("trajectories", index), f"`{spec.asked_end}` is missing")
-        if trajectory.depart is not None and spec.time is None:
-            message = "the problem has no `time`; add it, or remove this"
-            raise root.error(("trajectories", index, "depart"), message, at_key=True)
+        for moment in ("depart", "arrive_by"):
+            if getattr(trajectory, moment) is not None and spec.time is None:
+                message = "the problem has no `time`; add it, or remove this"
+                raise root.error(("trajectories", index, moment), message, at_key=True)
         key, given = ("trajectories", index, "budget"), trajectory.budget
         if given is not None and given != {} and not spec.budgets:
             raise root.error(key, "the problem has no `budgets`; add one, or remove this")
@@ -149,18 +150,17 @@ def _check_references(spec: Spec, root: Node) -> None:
 
 
 def _check_stops(spec: Spec, root: Node) -> None:
-    for key in (key[:-1] for key in spec.stops):
+    for (*key, index), stop in spec.stops.items():
         fault = None
-        if spec.time is not None:
-            fault = "is not available in a problem with `time`"
-        elif spec.solver.scheme not in ("auto", "labels"):
+        if spec.solver.scheme not in ("auto", "labels"):
             fault = f"is not available with solver.scheme={spec.solver.scheme}; use auto or labels"
-        elif key[-1] == "refill" and spec.origins:
-            fault = "is not available with `origins`; use `targets`"
         elif key[-1] == "refill" and isinstance(spec.budgets[str(key[1])].max, str):
             fault = "needs the size of the tank: give this budget a `max`"
         if fault:
-            raise root.error(key, f"`{key[-1]}` {fault}", at_key=True)
+            raise root.error(tuple(key), f"`{key[-1]}` {fault}", at_key=True)
+        if stop.window is not None and spec.time is None:
+            message = "a window needs a clock; add `time: {from: ..., to: ...}`"
+            raise root.error((*key, index, "window"), message, at_key=True)
 
 
 def _check_term(term: Term, spec: Spec, values: dict[str, None]) -> None:

@@ -256,6 +256,10 @@ class Stop(Site):
 
     toll_key = "cost"
     cost: dict[Label, Expression] = Field({}, description="Paid at each stop here.")
+    duration: Distance = Field(0.0, description="How long a stop here lasts.")
+    window: Annotated[list[Moment], Field(min_length=2, max_length=2)] | None = Field(
+        None, description="With `time`: the two numbers or dates between which a stop here begins."
+    )
 
 
 class Waypoint(Stop):
@@ -318,7 +322,10 @@ class Trajectory(Section):
 
     source: Point | None = Field(None, alias="from")
     to: Point | None = Field(None, description="In place of `from`, in a problem with `origins`.")
-    depart: Departure | None = Field(None, description="With `time`: a number, a date or `best`.")
+    depart: Departure | None = Field(
+        None, description="With `time`: a number, a date, `best` or `latest`."
+    )
+    arrive_by: Moment | None = Field(None, description="With `time`: the latest arrival.")
     budget: (
         Annotated[
             Annotated[Amount, Tag(SIMPLE)] | Annotated[dict[Label, Amount], Tag(MAPPING)], _BY_FORM

@@ -129,7 +129,7 @@ def _moment(value: Any) -> float | str:
 
 
 def _departure(value: Any) -> float | str:
-    return "best" if value == "best" else _moment(value)
+    return value if value in ("best", "latest") else _moment(value)
 
 
 def _listed(value: Any) -> Any:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetsolve.compiled.atomics import read
+from budgetsolve.compiled.heap import ABSENT, Heap, heap_for, lower, pop
 from budgetsolve.compiled.jit import inline, int64, kernel
 from budgetsolve.discretisation.stepping import position_of, target_of_exit
 from budgetsolve.discretisation.steps import MoveTable
 
-_UNSEEN, _FINAL = -1, -2
+_FINAL = ABSENT - 1  # in the heap's places, marks a vertex that is settled
 
 
 class StaticField(NamedTuple):
@@ -27,12 +28,6 @@ class Arrivals(NamedTuple):
     first: np.ndarray  # int64 (vertices + 2)
     hops: np.ndarray
     sources: np.ndarray
-
-
-class _Heap(NamedTuple):
-    keys: np.ndarray
-    vertices: np.ndarray
-    places: np.ndarray  # where each vertex is in the heap, or _UNSEEN or _FINAL
 
 
 @kernel
@@ -52,28 +47,7 @@ def arrivals_of(table: MoveTable) -> Arrivals:
 
 
 @inline
-def _put(heap: _Heap, place: int, key: float, vertex: int) -> None:
-    heap.keys[place], heap.vertices[place], heap.places[vertex] = key, vertex, place
-
-
-@inline
-def _pop(heap: _Heap, size: int) -> int:
-    """Take the least of `size + 1` entries."""
-    least, key, vertex = heap.vertices[0], heap.keys[size], int64(heap.vertices[size])
-    place, child = 0, 1
-    while child < size:
-        child += heap.keys[child + 1] < heap.keys[child]
-        if heap.keys[child] >= key:
-            break
-        _put(heap, place, heap.keys[child], int64(heap.vertices[child]))
-        place, child = child, 2 * child + 1
-    _put(heap, place, key, vertex)
-    heap.places[least] = _FINAL
-    return least
-
-
-@inline
-def _offer(heap: _Heap, size: int, field: StaticField, costs: np.ndarray, vertex: int, end: int) -> int:
+def _offer(heap: Heap, size: int, field: StaticField, costs: np.ndarray, vertex: int, end: int) -> int:
     """Let a vertex go to `end` at these costs, if that is its best so far. Gives the heap's size."""
     weights, totals, targets = field
     key = totals[-1, end] if end >= 0 else 0.0
@@ -85,22 +59,14 @@ def _offer(heap: _Heap, size: int, field: StaticField, costs: np.ndarray, vertex
     targets[vertex] = targets[end] if end >= 0 else target_of_exit(end)
     for cost in range(len(costs)):
         totals[cost, vertex] = costs[cost] + (totals[cost, end] if end >= 0 else 0.0)
-    place = int64(heap.places[vertex])
-    if place == _UNSEEN:
-        place, size = size, size + 1
-    while place > 0 and heap.keys[(place - 1) >> 1] > key:
-        parent = (place - 1) >> 1
-        _put(heap, place, heap.keys[parent], int64(heap.vertices[parent]))
-        place = parent
-    _put(heap, place, key, vertex)
-    return size
+    return int64(lower(heap, size, vertex, key))
 
 
 @kernel
 def _spread(
     table: MoveTable,
     arrivals: Arrivals,
-    heap: _Heap,
+    heap: Heap,
     field: StaticField,
     costs: np.ndarray,
     halt: np.ndarray,
@@ -130,7 +96,8 @@ def _spread(
         if size == 0:
             return
         size -= 1
-        end = _pop(heap, size)
+        end = int64(pop(heap, size))
+        heap.places[end] = _FINAL
 
 
 def coarse_field(
@@ -138,6 +105,6 @@ def coarse_field(
 ) -> None:
     """Fill a field whose totals are all infinite."""
     count, costs = len(table.rows), len(field.weights)
-    heap = _Heap(np.empty(count + 1), np.empty(count + 1, np.int32), np.full(count, _UNSEEN, np.int32))
+    heap = heap_for(count)
     heap.places[: len(free)][~free] = _FINAL
     _spread(table, arrivals, heap, field, np.empty(costs + 16)[:costs], halt)  # off others' cache lines

@@ -1,7 +1,7 @@
 """A result's field for other tools: a slice as GeoTIFF, and all slices as XDMF."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from xml.etree import ElementTree
@@ -17,6 +17,7 @@ from budgetsolve.inputs.raster import LONLAT
 from budgetsolve.inputs.source import from_geo_extra
 from budgetsolve.model.grid import Grid
 from budgetsolve.queries.result import Result
+from budgetsolve.schemes.interface import ESTIMATE
 from budgetsolve.storage.disk import publish
 
 
@@ -25,7 +26,8 @@ def write_geotiff(result: Result, path: Path, budget: BudgetLike = None, field: 
     require_raster(result)
     held = _held(result, budget)
     values = result.slice(held or None) if field == "w" else _plane_field(result, field, held)
-    tags = {f"budget_{name}": amount for name, amount in held.items()}
+    tags: dict[str, float | str] = {f"budget_{name}": amount for name, amount in held.items()}
+    tags |= {"worth": _worth(result)} if field == "w" else {}
     write_raster(result, path, values, result.problem.costs[0] if field == "w" else field, tags)
 
 
@@ -37,7 +39,7 @@ def require_raster(result: Result) -> None:
 
 
 def write_raster(
-    result: Result, path: Path, values: np.ndarray, name: str, tags: dict[str, float]
+    result: Result, path: Path, values: np.ndarray, name: str, tags: Mapping[str, float | str]
 ) -> None:
     """A GeoTIFF of one band, north up, with a pixel centred on each node. Infinity is no data."""
     require_raster(result)
@@ -83,6 +85,7 @@ def write_xdmf(result: Result, path: Path, budget: BudgetLike = None) -> Path:
     slices = [held | {free.name: float(amount)} for amount in amounts] if free else [held]
     grid, root = result.grid, Element("Xdmf", Version="2.0")
     domain = SubElement(root, "Domain")
+    SubElement(domain, "Information", Name="worth", Value=_worth(result))
     with _whole(data) as draft, draft.open("w+b") as raw, h5py.File(raw, "w") as file:
         axes = [file.create_dataset(name, data=grid.coordinates(i)) for i, name in enumerate(grid.axes)]
         if free and grid.ndim < 3:
@@ -104,6 +107,12 @@ def write_xdmf(result: Result, path: Path, budget: BudgetLike = None) -> Path:
     with _whole(path) as draft:
         ElementTree.ElementTree(root).write(draft, encoding="utf-8", xml_declaration=True)
     return data
+
+
+def _worth(result: Result) -> str:
+    if result.worth != ESTIMATE:
+        result.progress.warn(f"this field is only a {result.worth}; `value` gives what paths cost")
+    return result.worth
 
 
 def _slices(result: Result, rows: list[dict[str, float]]) -> Iterator[np.ndarray]:

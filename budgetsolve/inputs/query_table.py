@@ -1,7 +1,7 @@
 """A table of queries, as a script or a spreadsheet in any locale writes it."""
 
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from budgetsolve.inputs.delimited import DELIMITERS, BadLineError, Numbers, cell
 
 MAX_BYTES = 2**28
 _TITLE_LINES = 100  # how far down the header may be
-_LONG_NAMES = {"lon": "longitude", "lat": "latitude"}
+_LONG_NAMES = {"lon": "longitude", "lat": "latitude", "depart": "departure"}
 
 
 def read_queries(
@@ -20,30 +20,33 @@ def read_queries(
     axes: Sequence[str],
     budgets: Sequence[str],
     faults: dict[int, str] | None = None,
-    departure: Callable[[str], float] | None = None,
-) -> np.ndarray:
+    times: Mapping[str, Callable[[str], float]] | None = None,
+) -> tuple[np.ndarray, list[str]]:
     """One row a query: the coordinates, then the budgets.
 
     The columns may come in any order, among others. Titles above the header, blank rows and rows
     that start with # are passed over. A bad row is refused, unless `faults` is given: then it is all
     NaN, and its index has a message there.
 
-    With `departure`, which reads one that is not a number, a column `depart` comes last if there is one.
+    `times` names the columns of times that it may have, each with a reader of cells that are no numbers.
+    Those that it has come last, and their names are given too.
     """
     lines = io.StringIO(read_text(path, MAX_BYTES), newline=None).readlines()
     first, delimiter, columns = _find_header(path, lines, axes, budgets)
     header = cells_of(lines[first], delimiter)
-    departs = _match(header, {"depart": ["depart", "departure"]})["depart"][:1] if departure else []
-    columns += departs
+    readers = times or {}
+    matched = _match(header, {name: [name, _LONG_NAMES.get(name, name)] for name in readers})
+    extra = [name for name in readers if matched[name]]
+    columns += [matched[name][0] for name in extra]
     if (plain := _plain_table(lines[first + 1 :], delimiter, len(header))) is not None:
-        return plain[:, columns]
+        return plain[:, columns], extra
     try:
         written = rows_of(lines, delimiter, first + 1)
     except BadLineError as error:
         raise InputError(f"{path}:{error.line}: {error.cause}") from None
     # The header comes again where files were joined end to end.
     rows = {line: row for line, row in written if any(row) and list(map(tidy, row)) != header}
-    names = [*axes, *budgets, *["depart"] * len(departs)]
+    names = [*axes, *budgets, *extra]
     width = max(index for index, cell in enumerate(header) if cell.strip()) + 1
     found = {
         index: f"{path}:{line}: {fault}"
@@ -57,10 +60,10 @@ def read_queries(
     ]
     numbers = Numbers(cells, delimiter)
     table, numbered = numbers.values.reshape(-1, len(names)), list(rows)
-    for index in np.flatnonzero(np.isnan(table[:, -1])).tolist() if departs else ():
-        if departure and index not in found and (text := tidy(cells[(index + 1) * len(names) - 1])):
+    for index, column in np.argwhere(np.isnan(table) & np.isin(names, extra)).tolist():
+        if index not in found and (text := tidy(cells[index * len(names) + column])):
             try:
-                table[index, -1] = departure(text)
+                table[index, column] = readers[names[column]](text)
             except InputError as error:
                 found[index] = f"{path}:{numbered[index]}: {error}"
     wrong = np.isnan(table)
@@ -74,7 +77,7 @@ def read_queries(
         faults.update(sorted(found.items()))
     elif found:
         raise InputError(found[min(found)])
-    return table
+    return table, extra
 
 
 def _plain_table(lines: list[str], delimiter: str, width: int) -> np.ndarray | None:

@@ -56,12 +56,12 @@ def flush(program: Program, block: Block, count: int, out: np.ndarray) -> None:
 @inline
 def add_segment(
     cost_model: CostModel, block: Block, start: np.ndarray, end: np.ndarray, stride: float, points: int,
-    row: int, count: int, out: np.ndarray,
+    times: np.ndarray, row: int, count: int, out: np.ndarray,
 ) -> int:  # fmt: skip
     """Add a segment's samples to the `count` in hand, by a rule of 1 or 2 `points`. Gives the new count.
 
     The controls are those in `block.single`. `out[row]` gathers the costs, and then takes the distance
-    to the first polygon's edge.
+    to the first polygon's edge. With a clock, it runs evenly between the two `times` of that row.
     """
     program, outlines, registers, ahead = (
         cost_model.program,
@@ -121,6 +121,11 @@ def add_segment(
                     registers[DIRECTION + axis, lane] = unit[axis]
                 for register in range(CONTROLS, inputs):
                     registers[register, lane] = block.single[register]
+                if len(times):
+                    time = times[row, 0] + (times[row, 1] - times[row, 0]) * distance / length
+                    registers[first_flag - 1, lane] = time
+                    if cost_model.extent[2] == 0:
+                        registers[POSITION + 2, lane] = time
                 block.weights[lane], block.rows[lane] = (stop - done) / points, row
             count, done = count + points, stop
     return count

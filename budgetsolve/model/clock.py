@@ -24,8 +24,6 @@ class Clock:
     typical: np.ndarray  # float64 (costs + 1): the costs, then the time, per unit of local distance
     changes: bool  # whether anything depends on the time
     jumps_move: bool  # whether a wall, or a jump in a rate, does
-    holding: np.ndarray  # (costs + 1): rates per unit of time of waiting; infinite where it is barred
-    holding_margins: np.ndarray
     # Numbers that jump wherever a speed, a drift or a rate does. All are infinite in a wall.
     ground: np.ndarray
     ground_margins: np.ndarray

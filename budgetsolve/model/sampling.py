@@ -3,38 +3,17 @@
 from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from budgetsolve.compiled.jit import inline, int64, kernel
+from budgetsolve.compiled.jit import int64, kernel
 from budgetsolve.model.blocks import Block, add_segment, block_for, flush
 from budgetsolve.model.cost_model import CONTROLS, CostModel
 from budgetsolve.model.grid import compass
 from budgetsolve.model.integrate import ROUGH, Scratch, evaluate, integrate, scratch_for
-from budgetsolve.model.specialise import Workspace, specialised, workspace_for
+from budgetsolve.model.specialise import Workspace, gather, set_times, specialised, workspace_for
 
 # From this tolerance up, a fixed rule serves between the lines of a raster: errors average out.
 FIXED_RULE = 1e-4
-# So many segments share a specialised program, while their box is at most so many times the longest.
-_SHARING, _BOX_IN_SEGMENTS = 64, 3.0
-
-
-@inline
-def _gather(starts: np.ndarray, ends: np.ndarray, first: int, touch: float, box: np.ndarray) -> int:
-    """Put a box round the segments from `first` on that lie together. Gives where they stop."""
-    for axis in range(3):
-        box[0, axis], box[1, axis] = np.inf, -np.inf
-    longest = 0.0
-    for row in range(first, len(starts)):
-        widest = 0.0
-        for axis in range(3):
-            low, high = min(starts[row, axis], ends[row, axis]), max(starts[row, axis], ends[row, axis])
-            longest = max(longest, high - low)
-            widest = max(widest, max(high, box[1, axis]) - min(low, box[0, axis]))
-        if row > first and (widest > _BOX_IN_SEGMENTS * longest or row == first + _SHARING):
-            return row
-        for axis in range(3):
-            box[0, axis] = min(box[0, axis], starts[row, axis] - touch, ends[row, axis] - touch)
-            box[1, axis] = max(box[1, axis], starts[row, axis] + touch, ends[row, axis] + touch)
-    return len(starts)
 
 
 @kernel
@@ -53,7 +32,7 @@ def _price(
     while stop < len(starts):
         first, stop, program = stop, len(starts), whole.program
         if len(program.margins):
-            stop = _gather(starts, ends, first, whole.touch, work.box)
+            stop = gather(starts, ends, first, whole.touch, work.box)
             program = specialised(whole.program, work, scratch.registers)
         cost_model = CostModel(whole.extent, whole.touch, whole.controls, program, whole.outlines)
         for row in range(first, stop):
@@ -70,14 +49,19 @@ def _price(
 @kernel
 def _price_in_blocks(
     whole: CostModel, block: Block, work: Workspace, starts: np.ndarray, ends: np.ndarray,
-    controls: np.ndarray, stride: float, points: int, out: np.ndarray,
+    controls: np.ndarray, times: np.ndarray, stride: float, points: int, out: np.ndarray,
 ) -> None:  # fmt: skip
     """Segments near the zero of a switching function are left as NaN."""
     stop = int64(0)
     while stop < len(starts):
         first, stop, program, count = stop, len(starts), whole.program, int64(0)
         if len(program.margins):
-            stop = _gather(starts, ends, first, whole.touch, work.box)
+            stop = gather(starts, ends, first, whole.touch, work.box)
+            if len(times):
+                earliest, latest = np.inf, -np.inf
+                for row in range(first, stop):
+                    earliest, latest = min(earliest, times[row, 0]), max(latest, times[row, 1])
+                set_times(whole, work, earliest, latest)
             program = specialised(whole.program, work, block.single)
             if len(program.margins):
                 for row in range(first, stop):
@@ -92,7 +76,7 @@ def _price_in_blocks(
             for control in range(controls.shape[1]):
                 block.single[CONTROLS + control] = controls[row, control]
             count = add_segment(
-                cost_model, block, starts[row], ends[row], stride, points, row, count, out
+                cost_model, block, starts[row], ends[row], stride, points, times, row, count, out
             )
         flush(program, block, count, out)
         for row in range(first, stop):
@@ -105,19 +89,17 @@ def _price_in_blocks(
 
 @kernel
 def _read(
-    cost_model: CostModel,
-    scratch: Scratch,
-    points: np.ndarray,
-    direction: tuple[float, float, float],
-    stop: int,
-    wanted: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    dx, dy, dz = direction
+    cost_model: CostModel, scratch: Scratch, points: np.ndarray, directions: np.ndarray,
+    controls: np.ndarray, stop: int, wanted: np.ndarray, out: np.ndarray,
+) -> None:  # fmt: skip
     for row in range(len(points)):
+        way = min(row, len(directions) - 1)
+        for control in range(controls.shape[1]):
+            scratch.registers[CONTROLS + control] = controls[row, control]
         free = evaluate(
-            cost_model, scratch, points[row, 0], points[row, 1], points[row, 2], dx, dy, dz, stop
-        )
+            cost_model, scratch, points[row, 0], points[row, 1], points[row, 2],
+            directions[way, 0], directions[way, 1], directions[way, 2], stop,
+        )  # fmt: skip
         for column in range(len(wanted)):
             out[row, column] = scratch.registers[wanted[column]] if free else np.inf
 
@@ -126,6 +108,27 @@ def _rows(values: np.ndarray) -> np.ndarray:
     """One array type, so that a kernel is compiled once."""
     rows = np.ascontiguousarray(values, np.float64)
     return rows if rows.flags.writeable else rows.copy()
+
+
+def costs_in_blocks(
+    cost_model: CostModel,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    controls: np.ndarray,
+    times: np.ndarray,
+    stride: float,
+    tolerance: float,
+) -> np.ndarray:
+    """Rates integrated by a fixed rule, then the first interface. NaN first, near a switching function.
+
+    `times` is empty, or holds the clock at both ends of each segment.
+    """
+    out, points = np.empty((len(starts), len(cost_model.program.rates) + 1)), 1 + (tolerance < ROUGH)
+    _price_in_blocks(
+        cost_model, block_for(cost_model), workspace_for(cost_model), _rows(starts), _rows(ends),
+        _rows(controls), _rows(times), float(stride), points, out,
+    )  # fmt: skip
+    return out
 
 
 def segment_costs_and_interfaces(
@@ -138,25 +141,20 @@ def segment_costs_and_interfaces(
 ) -> tuple[np.ndarray, np.ndarray]:
     """`segment_costs`, and how far along each legal segment its first interface lies, or inf."""
     settings = np.empty((len(starts), 0)) if controls is None else _rows(controls)
-    out = np.empty((len(starts), len(cost_model.program.rates) + 1))
-    starts, ends, work = _rows(starts), _rows(ends), workspace_for(cost_model)
+    program, starts, ends = cost_model.program, _rows(starts), _rows(ends)
 
-    def adaptively(
-        starts: np.ndarray, ends: np.ndarray, settings: np.ndarray, out: np.ndarray
-    ) -> np.ndarray:
-        scratch = scratch_for(cost_model)
+    def adaptively(starts: np.ndarray, ends: np.ndarray, settings: np.ndarray) -> np.ndarray:
+        out = np.empty((len(starts), len(program.rates) + 1))
+        scratch, work = scratch_for(cost_model), workspace_for(cost_model)
         _price(cost_model, scratch, work, starts, ends, settings, float(stride), float(tolerance), out)
         return out
 
-    if len(cost_model.program.lattices) and len(cost_model.program.rates) and tolerance >= FIXED_RULE:
-        points = 1 if tolerance >= ROUGH else 2
-        _price_in_blocks(
-            cost_model, block_for(cost_model), work, starts, ends, settings, float(stride), points, out
-        )
+    if len(program.lattices) and len(program.rates) and tolerance >= FIXED_RULE:
+        out = costs_in_blocks(cost_model, starts, ends, settings, np.empty((0, 2)), stride, tolerance)
         rest = np.flatnonzero(np.isnan(out[:, 0]))
-        out[rest] = adaptively(starts[rest], ends[rest], settings[rest], out[rest])
+        out[rest] = adaptively(starts[rest], ends[rest], settings[rest])
     else:
-        adaptively(starts, ends, settings, out)
+        out = adaptively(starts, ends, settings)
     return out[:, :-1], out[:, -1]
 
 
@@ -176,22 +174,23 @@ def registers_at(
     cost_model: CostModel,
     points: np.ndarray,
     wanted: np.ndarray,
-    direction: tuple[float, float, float] = (1.0, 0.0, 0.0),
+    directions: ArrayLike = (1.0, 0.0, 0.0),
     stop: int | None = None,
+    controls: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Registers (points, wanted) after `stop` instructions, at full controls; inf in the solid."""
-    out = np.empty((len(points), len(wanted)))
-    stop = len(cost_model.program.code) if stop is None else int(stop)
-    heading = (float(direction[0]), float(direction[1]), float(direction[2]))
-    _read(
-        cost_model,
-        scratch_for(cost_model),
-        _rows(points),
-        heading,
-        stop,
-        np.array(wanted, np.int32),
-        out,
+    """Registers (points, wanted) after `stop` instructions; inf in the solid.
+
+    There is one direction, or one for each point. Controls default to full.
+    """
+    out, stop = (
+        np.empty((len(points), len(wanted))),
+        len(cost_model.program.code) if stop is None else stop,
     )
+    settings = np.empty((len(points), 0)) if controls is None else _rows(controls)
+    _read(
+        cost_model, scratch_for(cost_model), _rows(points), _rows(np.reshape(directions, (-1, 3))),
+        settings, int(stop), np.array(wanted, np.int32), out,
+    )  # fmt: skip
     return out
 
 

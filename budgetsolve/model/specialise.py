@@ -15,6 +15,8 @@ from budgetsolve.model.cost_model import CONTROLS, DIRECTION, POSITION, CostMode
 Interval = tuple[float, float]
 
 _MOST_SAMPLES = 256  # of a raster, that are searched for its range in a box
+# So many segments share a specialised program, while their box is at most so many times the longest.
+_SHARING, _BOX_IN_SEGMENTS = 64, 3.0
 
 
 class Workspace(NamedTuple):
@@ -46,6 +48,35 @@ def workspace_for(cost_model: CostModel) -> Workspace:
         np.array(program.rates),
         np.array(program.margins),
     )
+
+
+@inline
+def gather(starts: np.ndarray, ends: np.ndarray, first: int, touch: float, box: np.ndarray) -> int:
+    """Put a box round the segments from `first` on that lie together. Gives where they stop."""
+    for axis in range(3):
+        box[0, axis], box[1, axis] = np.inf, -np.inf
+    longest = 0.0
+    for row in range(first, len(starts)):
+        widest = 0.0
+        for axis in range(3):
+            low, high = min(starts[row, axis], ends[row, axis]), max(starts[row, axis], ends[row, axis])
+            longest = max(longest, high - low)
+            widest = max(widest, max(high, box[1, axis]) - min(low, box[0, axis]))
+        if row > first and (widest > _BOX_IN_SEGMENTS * longest or row == first + _SHARING):
+            return row
+        for axis in range(3):
+            box[0, axis] = min(box[0, axis], starts[row, axis] - touch, ends[row, axis] - touch)
+            box[1, axis] = max(box[1, axis], starts[row, axis] + touch, ends[row, axis] + touch)
+    return len(starts)
+
+
+@inline
+def set_times(cost_model: CostModel, work: Workspace, earliest: float, latest: float) -> None:
+    """Bound the clock, which is the last control and, below three dimensions, the position's z."""
+    clock = CONTROLS + len(cost_model.controls) - 1
+    work.low[clock], work.high[clock] = earliest, latest
+    if cost_model.extent[2] == 0:
+        work.box[0, 2], work.box[1, 2] = earliest, latest
 
 
 @inline

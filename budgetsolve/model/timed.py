@@ -17,6 +17,7 @@ from budgetsolve.compiled.jit import inline, inner, int64, kernel
 from budgetsolve.model.cost_model import CONTROLS, DIRECTION, POSITION, SOLID, CostModel, Program
 from budgetsolve.model.edges import next_crossing, set_flags
 from budgetsolve.model.interpreter import execute
+from budgetsolve.model.specialise import Workspace, gather, set_times, specialised
 
 # How a move turned out. From BARRED up it is illegal.
 SMOOTH, JUMPED, BARRED, WALLED = range(4)
@@ -54,6 +55,8 @@ class Work(NamedTuple):
     samples: np.ndarray  # rows of rates followed by margins
     totals: np.ndarray  # the costs so far, then the time
     departure: np.ndarray  # (1)
+    interface: np.ndarray  # (1): how far along it was first cut, other than by a raster; or inf
+    columns: int  # how much of a row of samples is in use
 
 
 @inline
@@ -92,16 +95,16 @@ def _pay(work: Work, row: int, distance: float) -> None:
 
 
 @inline
-def _copy(samples: np.ndarray, source: int, row: int) -> None:
-    for column in range(samples.shape[1]):
-        samples[row, column] = samples[source, column]
+def _copy(work: Work, source: int, row: int) -> None:
+    for column in range(work.columns):
+        work.samples[row, column] = work.samples[source, column]
 
 
 @inline
 def _secant_zero(work: Work, first: int, second: int, apart: float) -> float:
     """How far beyond the first of two samples their line puts the nearest zero of a margin."""
     nearest = np.inf
-    for column in range(len(work.totals), work.samples.shape[1]):
+    for column in range(len(work.totals), work.columns):
         one, other = work.samples[first, column], work.samples[second, column]
         if one * (one - other) > 0 and abs(one - other) < np.inf:
             nearest = min(nearest, apart * one / (one - other))
@@ -110,7 +113,7 @@ def _secant_zero(work: Work, first: int, second: int, apart: float) -> float:
 
 @inline
 def _crossed(work: Work, first: int, second: int) -> bool:
-    for column in range(len(work.totals), work.samples.shape[1]):
+    for column in range(len(work.totals), work.columns):
         one, other = work.samples[first, column], work.samples[second, column]
         if (one > 0 and other < 0) or (one < 0 and other > 0):
             return True
@@ -121,7 +124,7 @@ def _crossed(work: Work, first: int, second: int) -> bool:
 def _dips(work: Work) -> bool:
     """Whether the parabola through a margin's three samples, all of one sign, passes 0 between them."""
     samples = work.samples
-    for column in range(len(work.totals), samples.shape[1]):
+    for column in range(len(work.totals), work.columns):
         left, middle, right = samples[_LEFT, column], samples[_MIDDLE, column], samples[_RIGHT, column]
         bend, rise = left - 2 * middle + right, (right - left) / 2
         if middle * bend > 0 and abs(rise) < abs(bend) and rise * rise > 2 * middle * bend:
@@ -160,11 +163,14 @@ def _add_piece(
     width, zero, refused = end - begin, np.inf, 0
     for _ in range(_MOST_TRIES):
         if skip > 0:  # step over a cut, and look at which way the margins are heading
-            _copy(samples, _LEFT, _BEFORE)
+            _copy(work, _LEFT, _BEFORE)
             ahead = skip * samples[_BEFORE, time] if s > 0 else 0.0
             if not _sample(program, dial, work, pace, ray, s + skip, ahead, int64(_LEFT)):
                 return BARRED
-            outcome = JUMPED if s > 0 and _jumped(work) else outcome
+            if s > 0 and _jumped(work):
+                outcome = JUMPED
+                if s > begin:
+                    work.interface[0] = min(work.interface[0], s + skip)
             _pay(work, _LEFT, skip)
             ahead -= skip * samples[_LEFT, time]  # where that sample lies from the time so far
             s, skip, width, refused = s + skip, 0.0, end - begin, 0
@@ -208,7 +214,7 @@ def _add_piece(
             for row, weight in ((_LEFT, 1 / 6), (_MIDDLE, 4 / 6), (_RIGHT, 1 / 6)):
                 _pay(work, row, weight * width)
             zero = max(_secant_zero(work, _MIDDLE, _RIGHT, width / 2) - width / 2, 0.0)
-            _copy(samples, _RIGHT, _LEFT)
+            _copy(work, _RIGHT, _LEFT)
             s, width, refused = s + width, 2 * width, 0
     return BARRED
 
@@ -241,6 +247,8 @@ def _integrate(
             crossing, solid = next_crossing(outlines, width, height, (ray[0], ray[1]), (dx, dy), behind)
             if solid:
                 return WALLED
+            if crossing < 1:
+                work.interface[0] = min(work.interface[0], crossing * length)
         if outlines.inside.shape[1]:
             halfway = (behind + crossing) / 2
             x, y = ray[0] + halfway * dx, ray[1] + halfway * dy
@@ -257,43 +265,57 @@ def _integrate(
     return outcome
 
 
+class Rays(NamedTuple):
+    """Each row moves from its start to its end or, if there are `waits`, stays for that long."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    waits: np.ndarray
+    controls: np.ndarray
+    departures: np.ndarray
+    chained: bool  # whether each departure counts from the arrival of the row before
+
+
 @kernel
 def integrate_rays(
-    cost_model: CostModel,
-    dial: Dial,
-    work: Work,
-    accuracy: Accuracy,
-    starts: np.ndarray,
-    changes: np.ndarray,
-    waits: np.ndarray,
-    departures: np.ndarray,
-    controls: np.ndarray,
-    totals: np.ndarray,
-    outcomes: np.ndarray,
-) -> None:
-    """Each row moves by its change of place or, if there are `waits`, stays for that long."""
-    registers, sense = work.registers, -1.0 if dial.backwards else 1.0
-    for row in range(len(starts)):
-        dx = dy = dz = 0.0
-        if len(waits):
-            length = waits[row]
-        else:
-            length = math.sqrt(changes[row, 0] ** 2 + changes[row, 1] ** 2 + changes[row, 2] ** 2)
-            dx, dy, dz = changes[row, 0] / length, changes[row, 1] / length, changes[row, 2] / length
-        registers[DIRECTION], registers[DIRECTION + 1] = sense * dx, sense * dy
-        registers[DIRECTION + 2] = sense * dz
-        for control in range(controls.shape[1]):
-            registers[CONTROLS + control] = controls[row, control]
-        for index in range(len(work.totals)):
-            work.totals[index] = 0.0
-        work.departure[0] = departures[row]
-        outcome = SMOOTH if length == 0 else BARRED
-        if 0 < length < np.inf and departures[row] < np.inf:
-            ray = (starts[row, 0], starts[row, 1], starts[row, 2], dx, dy, dz)
-            outcome = _integrate(cost_model, dial, work, accuracy, ray, length)
-        outcomes[row] = outcome
-        for index in range(len(work.totals)):
-            totals[row, index] = work.totals[index] if outcome < BARRED else np.inf
+    whole: CostModel, dial: Dial, room: Work, bounds: Workspace, accuracy: Accuracy, rays: Rays,
+    totals: np.ndarray, outcomes: np.ndarray,
+) -> None:  # fmt: skip
+    """A row of `totals` takes the costs, the time, and how far along the first interface lies."""
+    registers, sense = room.registers, -1.0 if dial.backwards else 1.0
+    starts, ends, rates, stop, arrival = rays.starts, rays.ends, len(room.totals), int64(0), 0.0
+    while stop < len(starts):
+        first, stop, program = stop, len(starts), whole.program
+        if len(program.margins):
+            stop = gather(starts, ends, first, whole.touch, bounds.box)
+            set_times(whole, bounds, 0.0, dial.span)
+            program = specialised(whole.program, bounds, registers)
+        cost_model = CostModel(whole.extent, whole.touch, whole.controls, program, whole.outlines)
+        columns = rates + len(program.margins)
+        work = Work(registers, room.samples, room.totals, room.departure, room.interface, columns)
+        for row in range(first, stop):
+            x, y, z = starts[row, 0], starts[row, 1], starts[row, 2]
+            dx, dy, dz = ends[row, 0] - x, ends[row, 1] - y, ends[row, 2] - z
+            length = math.sqrt(dx * dx + dy * dy + dz * dz)
+            if length > 0:
+                dx, dy, dz = dx / length, dy / length, dz / length
+            if len(rays.waits):
+                length = rays.waits[row]
+            registers[DIRECTION], registers[DIRECTION + 1] = sense * dx, sense * dy
+            registers[DIRECTION + 2] = sense * dz
+            for control in range(rays.controls.shape[1]):
+                registers[CONTROLS + control] = rays.controls[row, control]
+            for index in range(rates):
+                work.totals[index] = 0.0
+            work.departure[0] = departure = rays.departures[row] + (arrival if rays.chained else 0.0)
+            work.interface[0] = np.inf
+            outcome = SMOOTH if length == 0 else BARRED
+            if 0 < length < np.inf and departure < np.inf:
+                outcome = _integrate(cost_model, dial, work, accuracy, (x, y, z, dx, dy, dz), length)
+            outcomes[row] = outcome
+            for index in range(rates):
+                totals[row, index] = work.totals[index] if outcome < BARRED else np.inf
+            totals[row, rates], arrival = work.interface[0], departure + totals[row, rates - 1]
 
 
 @kernel

@@ -6,21 +6,15 @@ The work here is in choosing the budgets.
 
 from collections.abc import Callable, Iterable
 from itertools import chain, count, islice, pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.errors import InputError
-from budgetsolve.model.problem import Route
-from budgetsolve.paths.multistart import alike
-from budgetsolve.paths.path import Path
-from budgetsolve.paths.planner import Planner, planner_for
-from budgetsolve.paths.pricing import Goal, Priced
+from budgetsolve.model.priced import Priced
+from budgetsolve.model.route import Route, alike
+from budgetsolve.paths.planner import Planner
 from budgetsolve.progress import Report
-
-if TYPE_CHECKING:
-    from budgetsolve.schemes.interface import Solution
 
 _BATCH = 16  # routes that are traced together
 _SAME = 1e-6  # costs that differ by less than this share are equal
@@ -41,6 +35,7 @@ class _Front:
         self.free = np.flatnonzero(held == np.inf)
         self.paths: list[Priced] = []  # by rising first free budget
         self.tried: list[tuple[np.ndarray, np.ndarray]] = []  # free budgets, and what was spent of them
+        self.traced = False  # whether any point has had only one route, and no search of its own
 
     def spent(self, priced: Priced) -> np.ndarray:
         return self.planner.spent(priced)[self.free]
@@ -54,8 +49,9 @@ class _Front:
         """Find the best path for each row of free budgets."""
         planner, budgets = self.planner, np.array([self.with_free(row) for row in rows])
         batches = self._pool.split(
-            lambda low, high: planner.traces(budgets[low:high]), len(rows), _BATCH
+            lambda low, high: planner.routes_for_front(budgets[low:high]), len(rows), _BATCH
         )
+        self.traced |= any(chain(*batches))
         found = self.polish(zip(budgets, chain(*batches), strict=True))
         for free, priced in zip(rows, found, strict=True):
             self.tried.append((free, self.spent(priced)))
@@ -65,14 +61,14 @@ class _Front:
         """The best path for each pair of budgets and a route to start from."""
 
         def best(trial: tuple[np.ndarray, Route | None]) -> Priced:
-            priced = self.planner.closest_from(*trial)
+            priced = self.planner.closest(*trial)
             self._tick()
             return priced
 
         return self._pool.map(best, trials)
 
     def add(self, priced: Priced) -> None:
-        fits = Goal.least(self.planner.problem, 0, self.held).fits(priced)
+        fits = self.planner.goal(0, self.held).fits(priced)
         if fits and not any(self.as_good(other, priced) for other in self.paths):
             self.paths = [other for other in self.paths if not self.as_good(priced, other)]
             self.paths = sorted([*self.paths, priced], key=lambda path: tuple(self.spent(path)))
@@ -84,16 +80,13 @@ class _Front:
 
 
 def pareto_front(
-    solution: "Solution",
-    start: np.ndarray,
-    points: int,
-    fixed: dict[str, float],
-    pool: ThreadPool,
-    report: Report,
-) -> list[Path]:
-    """Up to `points` paths, ends included, that trade the primary cost against the budgets not fixed."""
-    planner, polished = planner_for(solution, start, pool), count(1)
-    held = _held_budgets(planner, fixed)
+    planner: Planner, points: int, fixed: dict[str, float], report: Report
+) -> list[tuple[Priced, np.ndarray]]:
+    """Up to `points` paths, ends included, that trade the primary cost against the budgets not fixed.
+
+    Each comes with the budgets for which it is the best.
+    """
+    held, polished, pool = _held_budgets(planner, fixed), count(1), planner.pool
     front = _Front(planner, held, pool, lambda: report(min(next(polished), points - 1), points))
     low, high = _find_ends(front, pool)
     if len(front.free) == 1:
@@ -101,7 +94,7 @@ def pareto_front(
     elif len(front.free) == 2:
         _fill_surface(front, low, high, points)
     report(points, points)
-    return [planner.path(priced, front.with_free(front.spent(priced))) for priced in front.paths]
+    return [(priced, front.with_free(front.spent(priced))) for priced in front.paths]
 
 
 def _held_budgets(planner: Planner, fixed: dict[str, float]) -> np.ndarray:
@@ -115,8 +108,8 @@ def _held_budgets(planner: Planner, fixed: dict[str, float]) -> np.ndarray:
 
 def _find_ends(front: _Front, pool: ThreadPool) -> tuple[np.ndarray, np.ndarray]:
     """Add the paths that are best for each cost alone, and give the range of the free budgets."""
-    planner, problem = front.planner, front.planner.problem
-    pool.map(planner.optimum, range(1 + len(problem.budgets)))
+    planner = front.planner
+    pool.map(planner.optimum, [0, *(1 + front.free).tolist()])
     cheapest = planner.best_within(front.held)
     front.add(cheapest)
     low = np.empty(len(front.free))
@@ -148,7 +141,7 @@ def _fill_curve(front: _Front, low: float, high: float, points: int) -> None:
         if not wide:
             break
         front.search(np.array(wide[: points - len(front.paths)])[:, None])
-    if front.planner.shares_routes:
+    if front.traced:
         _settle_jumps(front)
 
 
@@ -161,7 +154,9 @@ def _settle_jumps(front: _Front) -> None:
     for _ in range(_SWAPS):
         before = front.paths
         pairs = [
-            pair for pair in pairwise(before) if not alike(planner.problem, pair[0].route, pair[1].route)
+            pair
+            for pair in pairwise(before)
+            if not alike(planner.problem.grid, pair[0].route, pair[1].route)
         ]
         swaps = [*pairs, *(pair[::-1] for pair in pairs)]
         trials = [(front.with_free(front.spent(held)), other.route) for held, other in swaps]

@@ -6,11 +6,14 @@ from decimal import ROUND_CEILING, Context
 import numpy as np
 
 from budgetsolve.errors import InfeasibleError, InputError
+from budgetsolve.graph.cones import Cones
+from budgetsolve.model.goal import ARRIVAL, Schedule
+from budgetsolve.model.instants import frozen, sampled_times
 from budgetsolve.model.integrate import ROUGH
-from budgetsolve.model.problem import Problem
+from budgetsolve.model.priced import ROUNDING, Priced
+from budgetsolve.model.pricing import Pricer
+from budgetsolve.model.problem import CLOSES, Problem
 from budgetsolve.model.sampling import exits_at, is_free, segment_costs
-from budgetsolve.paths.pricing import ROUNDING
-from budgetsolve.schemes.labels.cones import Cones
 
 _DIRECTIONS = 610
 # To name the cause of a refusal: the most nodes a side that are flooded, and the directions tried.
@@ -54,9 +57,23 @@ def _open_directions(problem: Problem, point: np.ndarray) -> np.ndarray:
     return np.vstack([edges, _all_round(problem.grid.ndim)])
 
 
-def check_start(problem: Problem, start: np.ndarray) -> np.ndarray:
+def are_free(pricer: Pricer, points: np.ndarray, when: Schedule) -> np.ndarray:
+    """Whether a path can begin at each point on a schedule, or with origins end there."""
+    problem, clock = pricer.problem, pricer.problem.clock
+    if clock is None:
+        return is_free(problem.cost_model, points)
+    latest, free = clock.span if problem.from_origins else when.latest, np.zeros(len(points), bool)
+    for time in np.linspace(
+        when.earliest, latest, 1 + clock.steps * (clock.changes and when.earliest < latest)
+    ):
+        free[~free] = pricer.is_free(points[~free], time)
+    return free
+
+
+def check_start(pricer: Pricer, start: np.ndarray, when: Schedule) -> np.ndarray:
     """A local start, moved into the domain if only rounding put it outside."""
-    grid, cost_model = problem.grid, problem.cost_model
+    problem = pricer.problem
+    grid, cost_model, clock = problem.grid, problem.cost_model, problem.clock
     inside = np.clip(start, 0, cost_model.extent)
     if not abs(inside - start).max() <= cost_model.touch:
         spans = zip(grid.axes, grid.origin, grid.extent, strict=True)
@@ -64,14 +81,18 @@ def check_start(problem: Problem, start: np.ndarray) -> np.ndarray:
         raise InputError(
             f"the {_role(problem)} {place_of(problem, start)} is outside the domain ({domain})"
         )
-    free = is_free(cost_model, inside[None])[0]
-    if not (free or is_free(cost_model, inside[None], _open_directions(problem, inside))[0]):
-        raise InputError(f"the {_role(problem)} {place_of(problem, start)} is inside an obstacle")
+    free = are_free(pricer, inside[None], when)[0]
+    if not (
+        free or (not clock and is_free(cost_model, inside[None], _open_directions(problem, inside))[0])
+    ):
+        passing = clock and clock.jumps_move and not (when.is_open or problem.from_origins)
+        now = f" at {clock.label(when.earliest)}" if clock and passing else ""
+        raise InputError(f"the {_role(problem)} {place_of(problem, start)} is inside an obstacle{now}")
     return inside
 
 
 def _is_walled_off(problem: Problem, start: np.ndarray) -> bool:
-    """Whether no chain of the grid's edges leads to a target, whichever way they may be travelled."""
+    """Whether no chain of the grid's edges leads to every waypoint and a target, whichever way they may be travelled."""
     from scipy import ndimage
 
     grid, cost_model = problem.grid, problem.cost_model
@@ -92,23 +113,92 @@ def _is_walled_off(problem: Problem, start: np.ndarray) -> bool:
         index = np.rint(places[:, : grid.ndim] / fine.spacing).astype(int)
         return ndimage.maximum_filter(parts, 3)[tuple(index.T[::-1])]
 
-    on_target = np.isfinite(exits_at(cost_model, points)).all(axis=2).any(axis=1)
-    reached = np.concatenate([parts.ravel()[on_target], parts_at(problem.target_points)])
-    return not np.isin(parts_at(start[None]), reached[reached > 0]).any()
+    own, legs = parts_at(start[None])[0], problem.sites.legs
+    in_regions = np.isfinite(exits_at(cost_model, points[parts.ravel() == own])).all(axis=2).any(axis=0)
+    reached = np.concatenate([parts_at(problem.target_points) == own, in_regions])
+    return not (own and np.isin(np.arange(problem.sites.leg_count), legs[reached]).all())
 
 
-def unreachable(problem: Problem, start: np.ndarray) -> InfeasibleError:
-    if not problem.directional or _is_walled_off(problem, start):
+def _journey(problem: Problem, start: np.ndarray, when: Schedule) -> str:
+    way, clock = f"{'to' if problem.from_origins else 'from'} {place_of(problem, start)}", problem.clock
+    return way if clock is None or when.is_open else f"{way} that leaves at {clock.label(when.earliest)}"
+
+
+def unreachable(problem: Problem, start: np.ndarray, when: Schedule) -> InfeasibleError:
+    """For when a search over real paths has found none, however long it may take."""
+    instants = [frozen(problem, time) for time in sampled_times(problem)]
+    if all(_is_walled_off(static, start) for static in instants) or not (
+        problem.directional or problem.clock
+    ):
         cause = "obstacles bar the way, or ground where the speed is 0 or a rate is infinite"
+    elif problem.swept:
+        cause = "no obstacle closes the way, but the vehicle cannot make it good against the drift"
+    elif (
+        problem.clock and problem.clock.changes and (problem.clock.jumps_move or not problem.directional)
+    ):
+        cause = "whenever the vehicle comes, an obstacle that changes bars the way, or it cannot move"
     elif problem.drifts:
         cause = "no obstacle closes the way, but the vehicle cannot make it good against the drift"
     else:
         cause = "no obstacle closes the way, but the headings that it takes are forbidden"
         cause += " (a finer grid may find tighter turns)"
-    place = place_of(problem, start)
+    place, stops = place_of(problem, start), " by way of the waypoints" * (problem.sites.leg_count > 1)
+    if problem.clock and not when.is_open:
+        stops += f", leaving at {problem.clock.label(when.earliest)}"
     if problem.from_origins:
-        return InfeasibleError(f"{place} is unreachable from every origin: {cause}")
-    return InfeasibleError(f"every target is unreachable from {place}: {cause}")
+        return InfeasibleError(f"{place} is unreachable from every origin{stops}: {cause}")
+    return InfeasibleError(f"every target is unreachable from {place}{stops}: {cause}")
+
+
+def too_late(problem: Problem, start: np.ndarray, when: Schedule, earliest: Priced) -> InfeasibleError:
+    clock, arrival = problem.clock, earliest.measures[ARRIVAL]
+    assert clock is not None
+    deadline = (
+        clock.label(when.arrive_by)
+        if when.arrive_by < clock.span
+        else f"{clock.label(clock.span)}, the end of `time`"
+    )
+    would = (
+        "The earliest would"
+        if arrival <= clock.span
+        else "If conditions stayed as at the end of `time`, one would"
+    )
+    return InfeasibleError(
+        f"no feasible path: none {_journey(problem, start, when)} arrives by {deadline}. "
+        f"{would} arrive at {clock.label(np.ceil(arrival) if clock.date else float(rounded_up(clock.start + arrival)) - clock.start)}"
+    )
+
+
+def window_missed(problem: Problem, start: np.ndarray, late: Priced) -> InfeasibleError:
+    """`late` is the path that misses the windows by the least."""
+    clock, sites, stops = problem.clock, late.route.sites[late.route.stops], late.route.stops
+    assert clock is not None
+    closes, arrivals = problem.sites.timing[sites, CLOSES], late.times[2 * stops]
+    worst = int((arrivals - closes).argmax())
+    kind, number = (
+        "refill" if problem.sites.fills[sites[worst]] >= 0 else "via",
+        problem.sites.numbers[sites[worst]],
+    )
+    return InfeasibleError(
+        f"no feasible path: none {_journey(problem, start, Schedule(late.route.depart, late.route.depart))} keeps every window. "
+        f"That of {kind} {number} closes at {clock.label(closes[worst])}, and the nearest path is there at {clock.label(arrivals[worst])}"
+    )
+
+
+def small_tank(problem: Problem, start: np.ndarray, sizes: dict[int, float]) -> InfeasibleError:
+    """`sizes` is, by budget, what the path that needs the smallest tanks does need."""
+    short = {
+        problem.budgets[tank]: rounded_up(size * ROOM)
+        for tank, size in sizes.items()
+        if size > (problem.budgets[tank].maximum or 0)
+    }
+    holds = " and ".join(f"{budget.name} holds {budget.maximum:.10g}" for budget in short)
+    settings = " ".join(f"--set budgets.{budget.name}.max={size}" for budget, size in short.items())
+    return InfeasibleError(
+        f"no feasible path {'to' if problem.from_origins else 'from'} {place_of(problem, start)}: "
+        f"no tank of this size reaches the next station or the target ({holds}). "
+        f"The size that would do is {' and '.join(short.values())}: solve again with {settings}"
+    )
 
 
 def over_budget(

@@ -12,15 +12,14 @@ from matplotlib.lines import Line2D
 from budgetsolve.config.budgets import BudgetLike
 from budgetsolve.dates import instant_of
 from budgetsolve.paths.path import Path
-from budgetsolve.paths.timed.front import values_by_departure
 from budgetsolve.plots import scenery
 from budgetsolve.plots.scenery import Plane
 from budgetsolve.plots.style import INK, limits_text, path_colour
 from budgetsolve.plots.view import Point
 from budgetsolve.queries.conditions import drift_at
-from budgetsolve.queries.departures import timed
 from budgetsolve.queries.result import Result
 
+_SEARCHES = 13  # departures that are tried where each takes a search
 _ARROWS = 10  # along a path
 _ARROW_SHARE = 0.07  # of the map's width, for the strongest
 _NOTICEABLE_WAIT = 0.005  # of a journey
@@ -101,11 +100,11 @@ def draw_moments(panels: Sequence[Axes], result: Result, level: int | None, path
 def draw_departures(
     axes: Axes, result: Result, start: Point, budget: BudgetLike, paths: Sequence[Path]
 ) -> None:
-    """The field's least cost against the time of departure, and the paths from that start."""
-    solution, primary = timed(result.solution), result.problem.costs[0]
-    assert solution is not None
-    clock, limits, local = solution.clock, result.budgets_at(start, budget), result.local_start(start)
-    times, values = values_by_departure(solution, local, np.array(list(limits.values())), result.pool)
+    """The least cost against the time of departure, and the paths from that start."""
+    clock, primary = result.problem.clock, result.problem.costs[0]
+    assert clock is not None
+    limits, local = result.budgets_at(start, budget), result.local_start(start)
+    times, values = result.values_by_departure(start, limits, _SEARCHES)
 
     def shown(time: float) -> float | datetime:
         return (
@@ -114,7 +113,12 @@ def draw_departures(
             else datetime.fromtimestamp(instant_of(clock.date) + time, UTC)
         )
 
-    axes.plot(np.array([shown(time) for time in times]), np.ma.masked_invalid(values), color=INK)
+    axes.plot(
+        np.array([shown(time) for time in times]),
+        np.ma.masked_invalid(values),
+        color=INK,
+        marker="." * (len(times) == _SEARCHES),
+    )
     for index, path in enumerate(paths):
         if np.allclose(result.grid.to_local(path.points[0]), local):
             depart = np.array([shown(clock.local(path.depart or 0.0))])

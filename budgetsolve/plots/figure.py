@@ -16,7 +16,7 @@ from budgetsolve.plots.style import SETTINGS, limits_text
 from budgetsolve.plots.view import (
     Front,
     View,
-    departure_text,
+    field_title,
     front_of,
     level_of,
     settled,
@@ -126,9 +126,7 @@ def _draw_field(
         field, label, title = (
             result.slice(limits or None),
             primary,
-            f"Least {primary}{limits_text(limits)}{departure_text(result)}".replace(
-                ", leaving", ",\nleaving"
-            ),
+            field_title(result, limits_text(limits)).replace(", leaving", ",\nleaving"),
         )
     else:
         field, label, title = stored_field(result, view.field), view.field, view.field

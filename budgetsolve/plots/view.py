@@ -9,9 +9,9 @@ import numpy as np
 
 from budgetsolve.errors import InfeasibleError, InputError
 from budgetsolve.paths.path import Path
-from budgetsolve.queries.departures import timed
 from budgetsolve.queries.result import Result
 from budgetsolve.queries.wording import wording
+from budgetsolve.schemes.interface import BOUND, ESTIMATE
 
 Limits = str | float | dict[str, float] | None  # as `Result.trajectory` takes them
 Point = tuple[float, ...]
@@ -51,12 +51,12 @@ def start_of(result: Result, view: View) -> Point | None:
 
 def settled(result: Result, view: View, start: Point | None) -> Result:
     """With a clock, the result at the one departure that is shown, and under its conditions."""
-    if (solution := timed(result.solution)) is None:
+    if result.problem.clock is None:
         return result
     own = [asked.path for asked in result.trajectories if asked.path]
     if own and view.start is None and not view.budgets and not view.other_departure:
         result = result.leaving(own[0].depart)
-    elif math.isnan(solution.depart) and start is not None:
+    elif math.isinf(result.depart) and start is not None:
         result = result.leaving(
             result.trajectory(
                 start, view.budgets[0] if view.budgets else view.slice or view.fixed
@@ -67,15 +67,15 @@ def settled(result: Result, view: View, start: Point | None) -> Result:
 
 def departure_of(result: Result) -> float:
     """The local time that is shown: 0 if each place has its own best."""
-    solution = timed(result.solution)
-    return 0.0 if solution is None or math.isnan(solution.depart) else solution.depart
+    return result.depart if math.isfinite(result.depart) else 0.0
 
 
-def departure_text(result: Result) -> str:
-    if (solution := timed(result.solution)) is None:
-        return ""
-    best = math.isnan(solution.depart)
-    return f", leaving at {'the best time' if best else solution.clock.label(solution.depart)}"
+def field_title(result: Result, limits: str) -> str:
+    """What a map of w shows, with the budgets in words, and what the field is worth."""
+    title, clock = f"Least {result.problem.costs[0]}{limits}", result.problem.clock
+    if clock is not None and result.worth != BOUND:
+        title += f", leaving at {clock.label(result.depart) if math.isfinite(result.depart) else 'the best time'}"
+    return title if result.worth == ESTIMATE else f"{title} (a {result.worth})"
 
 
 def held_budgets(result: Result, view: View, start: Point | None, most_free: int) -> dict[str, float]:
@@ -90,8 +90,8 @@ def front_of(result: Result, view: View, start: Point | None, most_free: int) ->
         return None
     try:
         # A front keeps the tanks as they start, since a path's total of one is no limit.
-        budgets, tanks = result.problem.budgets, result.problem.mission and result.problem.mission.tanks
-        full = {budgets[tank].name: budgets[tank].maximum or 0.0 for tank in tanks or ()}
+        budgets = result.problem.budgets
+        full = {budgets[tank].name: budgets[tank].maximum or 0.0 for tank in result.problem.tanks}
         if len(full) == len(budgets):
             return None
         view = replace(view, fixed=full | result.named_budgets(start, view.fixed))

@@ -12,17 +12,20 @@ from numpy.typing import ArrayLike
 
 from budgetsolve.config.budgets import BudgetLike, read_budget, within_tanks
 from budgetsolve.errors import BudgetsolveError, InfeasibleError, InputError
-from budgetsolve.model.sampling import is_free
-from budgetsolve.paths.refusals import above_maximum, check_start
+from budgetsolve.model.goal import Schedule
+from budgetsolve.model.pricing import Pricer
+from budgetsolve.paths.refusals import check_start
 from budgetsolve.progress import Progress
-from budgetsolve.queries.departures import Departure, at_departure, local_departures, timed
+from budgetsolve.queries.departures import Moment, local_times, schedule
+from budgetsolve.queries.values import Rows, are_open, beyond_the_field, read, values_of
 from budgetsolve.queries.wording import wording
+from budgetsolve.schemes.interface import ESTIMATE
 
 if TYPE_CHECKING:
     from budgetsolve.compiled.pool import ThreadPool
+    from budgetsolve.model.priced import Priced
     from budgetsolve.paths.path import Path
     from budgetsolve.paths.planner import Planner
-    from budgetsolve.paths.timed.planner import TimedPlanner
     from budgetsolve.schemes.interface import Solution
 
 _ROUNDING = 1e-9
@@ -35,26 +38,48 @@ class Queries:
     With origins, `start` is the destination. With a clock, paths leave at its start; see `leaving`.
     """
 
-    def __init__(self, solution: "Solution", pool: "ThreadPool", progress: Progress) -> None:
-        self.solution = solution
+    def __init__(
+        self, solution: "Solution", pool: "ThreadPool", progress: Progress, worth: str | None = None
+    ) -> None:
+        self.solution, self.worth = solution, worth or solution.worth
         self.problem = solution.problem
         self.grid = solution.problem.grid
         self.pool = pool
         self.progress = progress
+        self.depart, self.deadline = 0.0, math.inf  # local times
         self._words = wording(self.problem)
         self._names = [budget.name for budget in self.problem.budgets]
         self._maxima = np.array([budget.maximum for budget in self.problem.budgets], float)
-        tanks = self.problem.mission.tanks if self.problem.mission else []
-        self._tanks = {self._names[tank]: float(self._maxima[tank]) for tank in tanks}
-        self._last_planner: Planner | TimedPlanner | None = None
+        self._tanks = {self._names[tank]: float(self._maxima[tank]) for tank in self.problem.tanks}
+        self._last_planner: Planner | None = None
 
-    def leaving(self, depart: Departure) -> Self:
-        """The same, for paths that leave at a number or a date, or at whichever time is "best"."""
+    def leaving(self, depart: Moment) -> Self:
+        """The same, for paths that leave at a number or a date, at the "best" time, or the "latest"."""
         if depart is None:
             return self
         other = copy.copy(self)
-        other.solution, other._last_planner = at_departure(self.solution, depart), None
+        other.depart, other._last_planner = float(local_times(self.problem, [depart], 1, 0.0)[0]), None
+        other.solution = self.solution.leaving(other.depart if math.isfinite(other.depart) else math.nan)
         return other
+
+    def arriving_by(self, deadline: Moment) -> Self:
+        """The same, for paths that arrive no later than a number or a date."""
+        if deadline is None:
+            return self
+        other = copy.copy(self)
+        other.deadline = float(local_times(self.problem, [deadline], 1, 0.0, departure=False)[0])
+        other._last_planner = None
+        return other
+
+    @property
+    def _when(self) -> Schedule:
+        return schedule(self.problem, self.depart, self.deadline)
+
+    @property
+    def _searches(self) -> bool:
+        """Whether values come from paths, and not from the field."""
+        times = np.array([[self.depart], [self.deadline]])
+        return self.worth != ESTIMATE or bool(beyond_the_field(self.problem, *times)[0])
 
     def default_start(self) -> tuple[float, ...]:
         start, _, option = self._words
@@ -78,11 +103,7 @@ class Queries:
         """A start in local coordinates. One outside the domain or in an obstacle is refused."""
         point = as_numbers(self.default_start() if start is None else start, f"a {self._words.start}")
         local = self.to_local(point.reshape(1, -1))[0]
-        if solution := timed(self.solution):
-            from budgetsolve.paths.timed.planner import check_departure
-
-            return check_departure(solution, local)
-        return check_start(self.problem, local)
+        return check_start(Pricer(self.problem), local, self._when)
 
     def least_budgets(self, start: ArrayLike | None) -> dict[str, float]:
         """The least of each budget that would do if the others were unlimited."""
@@ -98,8 +119,8 @@ class Queries:
         named = {}
         for name, (number, relative) in read_budget(budget, self._names).items():
             cost = self.problem.costs.index(name)
-            if relative and traced:
-                number *= float(self._planner(start).optimum(cost).costs[cost])
+            if relative and (traced or self._searches):
+                number *= float(self._planner(start).optimum(cost).measures[cost])
             elif relative and number:
                 number *= float(self.solution.static_costs(self.local_start(start))[cost, cost])
             full = self._tanks.get(name, math.inf)
@@ -116,18 +137,28 @@ class Queries:
 
     def trajectory(self, start: ArrayLike, budget: BudgetLike = None) -> "Path":
         """The best path within a budget. If there is none, InfeasibleError says what would do."""
-        return self._planner(start).best_path(self._limits(start, budget))
+        planner, limits = self._planner(start), self._limits(start, budget)
+        return planner.path(planner.best(limits), limits, self._searches)
 
     def paths(
-        self, points: ArrayLike, budgets: ArrayLike = (), departs: Sequence[Departure] | None = None
+        self,
+        points: ArrayLike,
+        budgets: ArrayLike = (),
+        departs: Sequence[Moment] | None = None,
+        arrive_by: Sequence[Moment] | None = None,
     ) -> list["Path | BudgetsolveError"]:
-        """`trajectory` for rows of points, budgets and departures, on all threads; or a row's error."""
+        """`trajectory` for rows of points, budgets and times, on all threads; or a row's error."""
         starts = self._point_rows(points)
         limits, finished = self._budget_rows(budgets, len(starts)), itertools.count(1)
+        for times in (departs, arrive_by):
+            if times is not None and len(times) != len(starts):
+                raise InputError(f"there are {len(starts)} points, but {len(times)} times")
 
         def answer(row: int) -> "Path | BudgetsolveError":
             try:
-                return self.leaving(None if departs is None else departs[row]).trajectory(
+                asked = self.leaving(None if departs is None else departs[row])
+                asked = asked.arriving_by(None if arrive_by is None else arrive_by[row])
+                return asked.trajectory(
                     starts[row], dict(zip(self._names, limits[row].tolist(), strict=True))
                 )
             except (InfeasibleError, InputError) as error:
@@ -142,13 +173,12 @@ class Queries:
     ) -> list["Path"]:
         """Up to `points` paths that trade the primary cost against the budgets that are not fixed."""
         from budgetsolve.paths.front import pareto_front
-        from budgetsolve.paths.timed.front import timed_front
 
-        held = self._tanks | self.named_budgets(start, fixed)
-        report = partial(self.progress.step, "the front")
-        asked = self.local_start(start), _count(points), held, self.pool, report
-        solution = timed(self.solution)
-        front = timed_front(solution, *asked) if solution else pareto_front(self.solution, *asked)
+        if self._when.last_chance:
+            raise InputError("a front needs one departure, or the best of each point: not the latest")
+        planner, held = self._planner(start), self._tanks | self.named_budgets(start, fixed)
+        found = pareto_front(planner, _count(points), held, partial(self.progress.step, "the front"))
+        front = [planner.path(priced, budgets, self._searches) for priced, budgets in found]
         for name, maximum in zip(self._names, self._maxima, strict=True):
             most = max((path.costs[name] for path in front), default=0.0)
             if name not in held and most > 1.01 * maximum:
@@ -162,37 +192,81 @@ class Queries:
         self, start: ArrayLike | None = None, points: int = 50, budget: BudgetLike = None
     ) -> list["Path"]:
         """The best paths for up to `points` departures, over the times at which one is possible."""
-        from budgetsolve.paths.timed.front import by_departure
-
-        best = self.leaving("best")
-        solution, report = timed(best.solution), partial(self.progress.step, "departures")
-        assert solution is not None
-        return by_departure(
-            solution,
-            best.local_start(start),
-            _count(points),
-            best._limits(start, budget),
-            self.pool,
-            report,
+        best, clock, finished = self.leaving("best"), self.problem.clock, itertools.count(2)
+        assert clock is not None
+        start, limits = self.default_start() if start is None else start, best.budgets_at(start, budget)
+        found = [best.trajectory(start, limits)]
+        if _count(points) > 1:
+            found.append(self.leaving("latest").trajectory(start, limits))
+        # The field says where to begin, and the paths whether it was right.
+        times, known = (
+            np.linspace(0, clock.span, clock.steps + 1),
+            [clock.local(it.depart or 0.0) for it in found],
         )
+        rows = best._by_departure(start, np.minimum(list(limits.values()), self._maxima), times)
+        first = times[read(self.solution, rows, self.pool) < np.inf].min(initial=min(known))
+        departs = np.linspace(first, max(known), max(points - 1, 1))[:-1]
+
+        def leaving(depart: float) -> "Path | None":
+            try:
+                return self.leaving(
+                    clock.start + (math.floor(depart) if clock.date else depart)
+                ).trajectory(start, limits)
+            except (InfeasibleError, InputError):
+                return None
+            finally:
+                self.progress.step("departures", next(finished), len(departs) + 1)
+
+        paths = {
+            path.depart: path
+            for path in (*self.pool.map(leaving, departs.tolist()), *found[::-1])
+            if path
+        }
+        return sorted(paths.values(), key=lambda path: clock.local(path.depart or 0.0))
+
+    def values_by_departure(
+        self, start: ArrayLike, budget: BudgetLike, searches: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Even local times, and the value of leaving at each. If they take searches, there are so many."""
+        clock, limits = self.problem.clock, self._limits(start, budget)
+        assert clock is not None
+        times = np.linspace(
+            0, min(clock.span, self.deadline), searches if self._searches else clock.steps + 1
+        )
+        limits = limits if np.isinf(limits).all() else np.minimum(limits, self._maxima)
+        rows = self._by_departure(start, limits, times)
+        return times, self._values(rows) if self._searches else read(self.solution, rows, self.pool)
+
+    def _by_departure(self, start: ArrayLike, limits: np.ndarray, times: np.ndarray) -> Rows:
+        starts, budgets = (np.tile(it, (len(times), 1)) for it in (self.local_start(start), limits))
+        return self._rows(starts, budgets)._replace(departs=times)
 
     def weighted_sums(self, start: ArrayLike | None = None, points: int = 50) -> list["Path"]:
         """The paths that are best for `points` weighted sums of the costs: the front's convex parts."""
         from budgetsolve.paths.weighted_sums import weighted_sums
 
-        self._require_plain("weighted sums are")
-        report = partial(self.progress.step, "weighted sums")
-        return weighted_sums(self.solution, self.local_start(start), _count(points), self.pool, report)
+        def budgets(priced: "Priced") -> np.ndarray:
+            return np.where(
+                [name in self._tanks for name in self._names], self._maxima, planner.spent(priced)
+            )
+
+        planner, report = self._planner(start), partial(self.progress.step, "weighted sums")
+        found = weighted_sums(planner, _count(points), report)
+        return [planner.path(priced, budgets(priced), self._searches) for priced in found]
 
     def value(self, start: ArrayLike, budget: BudgetLike = None) -> float:
-        """The field's estimate of the least primary cost; inf where no path fits the budget."""
+        """The least primary cost, as the field has it if that is trusted; inf where no path fits."""
         limits = self._limits(start, budget, traced=False)
-        return float(self._values(self.local_start(start)[None], limits[None])[0])
+        return float(self._values(self._rows(self.local_start(start)[None], limits[None]))[0])
 
     def values(
-        self, points: ArrayLike, budgets: ArrayLike = (), departs: Sequence[Departure] | None = None
+        self,
+        points: ArrayLike,
+        budgets: ArrayLike = (),
+        departs: Sequence[Moment] | None = None,
+        arrive_by: Sequence[Moment] | None = None,
     ) -> np.ndarray:
-        """`value` for rows of points, budgets and departures; NaN off the domain and in obstacles."""
+        """`value` for rows of points, budgets and times; NaN off the domain and in obstacles."""
         local = self.to_local(self._point_rows(points))
         limits = self._budget_rows(budgets, len(local))
         wrong = ~(limits >= 0).all(axis=1)
@@ -201,13 +275,10 @@ class Queries:
         inside = np.clip(local, 0, self.problem.cost_model.extent)
         within = abs(inside - local).max(axis=1) <= self.problem.cost_model.touch
         values = np.full(len(local), np.nan)
-        solution, times = timed(self.solution), local_departures(self.solution, departs, len(local))
-        values[within] = self._values(inside[within], limits[within], times[within])
+        asked = self._rows(inside, limits, departs, arrive_by)
+        values[within] = self._values(asked.only(within))
         blocked = np.isinf(values)
-        if solution:
-            blocked[blocked] = ~solution.is_free(inside[blocked], times[blocked])
-        else:
-            blocked[blocked] = ~is_free(self.problem.cost_model, inside[blocked])
+        blocked[blocked] = ~are_open(self.problem, asked.only(blocked))
         values[blocked] = np.nan
         for rows, where in ((~within, "outside the domain"), (blocked, "inside an obstacle")):
             if rows.any():
@@ -225,20 +296,23 @@ class Queries:
         if (limits <= self._maxima).all():
             return self.solution.at_nodes(limits).reshape(self.grid.shape)
         nodes = self.grid.node_points(np.arange(self.grid.size))
-        return self._values(nodes, np.tile(limits, (len(nodes), 1))).reshape(self.grid.shape)
+        rows = self._rows(nodes, np.tile(limits, (len(nodes), 1)))
+        return read(self.solution, rows, self.pool).reshape(self.grid.shape)
 
     def corridor(self, start: ArrayLike | None = None, budget: BudgetLike = None) -> np.ndarray:
         """At every node the least cost of a journey by way of it; inf where none fits the budget."""
         from budgetsolve.queries.corridor import corridor
 
-        self._require_plain("a corridor is")
+        if self.problem.clock or self.problem.mission:
+            cause = "`time`" if self.problem.clock else "`refill`, `via` or a tank"
+            raise InputError(f"a corridor is not available for a problem with {cause}")
         if budget is not None and len(self._names) > 1:
             raise InputError(
                 f"a corridor keeps to one budget at most, and this problem has {len(self._names)}: "
                 "give no budget, or solve it with only one"
             )
         planner, limits = self._planner(start), self._limits(start, budget)
-        best = planner.best_path(limits).costs[self.problem.costs[0]]
+        best = planner.best(limits).costs[0]
         limit = self._field_budget(planner, float(limits.min(initial=np.inf)))
         if limit < np.inf:
             self.progress.note(f"solving again, {self._words.preposition} the {self._words.start}")
@@ -255,13 +329,7 @@ class Queries:
             )
         return costs.reshape(self.grid.shape)
 
-    def _require_plain(self, what: str) -> None:
-        if self.problem.clock is not None:
-            raise InputError(f"{what} not available for a problem with `time`")
-        if self.problem.mission is not None:
-            raise InputError(f"{what} not available for a problem with `refill` or `via`")
-
-    def _field_budget(self, planner: "Planner | TimedPlanner", budget: float) -> float:
+    def _field_budget(self, planner: "Planner", budget: float) -> float:
         """The same multiple of the field's least budget as a budget is of the true least.
 
         A corridor's width depends on the budget's excess over the least. On rough ground the field's
@@ -273,21 +341,14 @@ class Queries:
         scaled = budget * estimate / least if least > 0 and 0 < estimate < np.inf else budget
         return float(min(scaled, max(budget, self._maxima[0])))
 
-    def _planner(self, start: ArrayLike | None) -> "Planner | TimedPlanner":
+    def _planner(self, start: ArrayLike | None) -> "Planner":
         """The last one is kept, since it remembers the least-budget paths from its start."""
+        from budgetsolve.paths.planner import Planner
+
         local, planner = self.local_start(start), self._last_planner
         if planner is None or (planner.start != local).any():
-            planner = self._last_planner = self._new_planner(local)
+            planner = self._last_planner = Planner(self.solution, local, self._when, self.pool)
         return planner
-
-    def _new_planner(self, start: np.ndarray) -> "Planner | TimedPlanner":
-        if solution := timed(self.solution):
-            from budgetsolve.paths.timed.planner import TimedPlanner
-
-            return TimedPlanner(solution, start)
-        from budgetsolve.paths.planner import planner_for
-
-        return planner_for(self.solution, start, self.pool)
 
     def _limits(self, start: ArrayLike | None, budget: BudgetLike, traced: bool = True) -> np.ndarray:
         return np.array(list(self.budgets_at(start, budget, traced).values()), float)
@@ -308,34 +369,23 @@ class Queries:
                 f"{len(self._names)} budgets each were expected"
             ) from None
 
-    def _values(
-        self, points: np.ndarray, budgets: np.ndarray, departs: np.ndarray | None = None
-    ) -> np.ndarray:
-        held, beyond = np.minimum(budgets, self._maxima), budgets > self._maxima * (1 + _ROUNDING)
-        if self._tanks:  # such a field knows what is best when only the tanks are limited
-            for name, full in self._tanks.items():
-                within_tanks(name, budgets[:, self._names.index(name)], full)
-            held, beyond = np.where(budgets == np.inf, np.inf, held), beyond & (budgets < np.inf)
-        above = beyond.any(axis=1)
-        if departs is not None and (solution := timed(self.solution)):
-            values = solution.values(points, held, self.pool, departs)
-            optima = solution.static_costs(points[above], departs[above])
-        else:
-            values = self.solution.values(points, held, self.pool)
-            optima = self.solution.static_costs(points[above]) if above.any() else np.empty(0)
-        if above.any():
-            values[above] = self._unconstrained(points[above], budgets[above], optima[:, 0])
-        return values
+    def _rows(
+        self,
+        points: np.ndarray,
+        budgets: np.ndarray,
+        departs: Sequence[Moment] | None = None,
+        deadlines: Sequence[Moment] | None = None,
+    ) -> Rows:
+        leaving = local_times(self.problem, departs, len(points), self.depart)
+        return Rows(
+            points,
+            budgets,
+            leaving,
+            local_times(self.problem, deadlines, len(points), self.deadline, False),
+        )
 
-    def _unconstrained(self, points: np.ndarray, budgets: np.ndarray, optimum: np.ndarray) -> np.ndarray:
-        """Above a budget's max the field knows only the unconstrained optimum, so that has to fit."""
-        spent = optimum[:, 1 : 1 + len(self._names)]
-        misfits = np.isfinite(optimum[:, 0]) & (spent > budgets * (1 + _ROUNDING)).any(axis=1)
-        if misfits.any():
-            asked = np.where(misfits[:, None], budgets, 0.0)
-            row, index = divmod(int((asked / self._maxima).argmax()), len(self._names))
-            raise above_maximum(self.problem, points[row], index, budgets[row], spent[row])
-        return optimum[:, 0]
+    def _values(self, rows: Rows) -> np.ndarray:
+        return values_of(self.solution, rows, self.worth, self.pool, self.progress)
 
 
 def _count(points: int) -> int:

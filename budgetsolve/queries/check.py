@@ -9,14 +9,20 @@ import numpy as np
 from budgetsolve.errors import InfeasibleError, InputError
 from budgetsolve.paths.path import Path
 from budgetsolve.queries.answers import Queries
+from budgetsolve.queries.values import in_doubt
 from budgetsolve.schemes.choice import why_labels
-from budgetsolve.schemes.interface import Arrays
+from budgetsolve.schemes.interface import ESTIMATE, ROUGH, Arrays, Solution
 
-_PATHS = 2
+_PATHS, _PATHS_IN_DOUBT = 2, 4
 _DISAGREEMENT = 0.06  # about the worst that the default scheme leaves on real terrain with one budget
 _UNCONVERGED = 5e-3  # with several budgets, sweeps are meant to stop at changes of a few thousandths
 _STRETCHES = (1.0, 1.002, 1.01, 1.03, 1.1)
 _ERRORS = np.concatenate([[0], np.geomspace(1e-5, 1, 101)])
+
+
+def worth_of(solution: Solution, check: dict[str, Any]) -> str:
+    belied = in_doubt(solution.problem) and check.get("disagreement", 0) > _DISAGREEMENT
+    return ROUGH if belied and solution.worth == ESTIMATE else solution.worth
 
 
 def _sample_queries(queries: Queries) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -31,7 +37,10 @@ def _sample_queries(queries: Queries) -> list[tuple[np.ndarray, np.ndarray]]:
     budgets = np.maximum((optima[-1, 1:] + optima[0, 1:]) / 2, optima[-1, 1:]).T
     usable = np.flatnonzero((maxima >= optima[-1, 1:].T * _STRETCHES[-1]).all(axis=1))
     usable = usable[np.argsort(optima[-1, -1, usable], kind="stable")]
-    chosen = np.unique(usable[(np.linspace(0.5, 0.9, _PATHS) * len(usable)).astype(int)[: len(usable)]])
+    shares = (
+        np.linspace(0.2, 0.99, _PATHS_IN_DOUBT) if in_doubt(problem) else np.linspace(0.5, 0.9, _PATHS)
+    )
+    chosen = np.unique(usable[(shares * len(usable)).astype(int)[: len(usable)]])
     starts = problem.grid.to_user(problem.grid.node_points(nodes[chosen]))
     return list(zip(starts, np.minimum(budgets[chosen], maxima / _STRETCHES[-1]), strict=True))
 
@@ -68,13 +77,14 @@ def check_field(queries: Queries, static: Arrays, layers: Sequence[Arrays]) -> d
                 return max(stretch - 1, disagreement(queries, start, stretch * budgets, path))
         return 1.0
 
-    errors = queries.pool.map(compare, _sample_queries(queries))
+    errors = queries.pool.map(compare, _sample_queries(queries)) if queries.worth == ESTIMATE else []
     changes = [np.max(arrays["unconverged"]) for arrays in (static, *layers) if "unconverged" in arrays]
-    return {
+    check: dict[str, Any] = {
         "paths": len(errors),
         "disagreement": float(f"{max(errors, default=0.0):.2g}"),
         "unconverged": float(f"{min(max(changes, default=0.0), 1.0):.2g}"),
     }
+    return check | {"worth": worth_of(queries.solution, check)}
 
 
 def doubts(queries: Queries, check: dict[str, Any]) -> list[str]:
@@ -94,7 +104,17 @@ def doubts(queries: Queries, check: dict[str, Any]) -> list[str]:
         found.append(
             f"the sweeps stopped while values still changed by {check['unconverged']:.1%}. {remedy}"
         )
-    if check["disagreement"] > _DISAGREEMENT:
+    if check["worth"] == ROUGH:
+        cause = (
+            f"differs from real paths by up to {check['disagreement']:.0%}"
+            if check["paths"]
+            else "cannot follow tacks"
+        )
+        found.append(
+            f"the field {cause}, so plots and exports of it are rough, and `value` searches instead. "
+            "Paths are unaffected" + f". {remedy}" * bool(check["paths"])
+        )
+    elif check["disagreement"] > _DISAGREEMENT:
         found.append(
             f"the field differs from real paths by up to {check['disagreement']:.0%}, so `value` is "
             f"rough. Paths are still legal and rightly priced. {remedy}"

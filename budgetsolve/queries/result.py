@@ -11,11 +11,15 @@ from numpy.typing import ArrayLike
 
 from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.errors import InputError
+from budgetsolve.model.instants import frozen
 from budgetsolve.progress import Progress
 from budgetsolve.queries.answers import Queries, as_numbers
+from budgetsolve.queries.check import worth_of
+from budgetsolve.queries.values import Rows, in_doubt
 from budgetsolve.queries.wording import wording
 from budgetsolve.resources import default_threads
-from budgetsolve.schemes.solving import solution_of
+from budgetsolve.schemes.interface import ESTIMATE
+from budgetsolve.schemes.registry import solution_of
 from budgetsolve.storage.layout import ResultFile
 from budgetsolve.storage.manifest import Workspace
 from budgetsolve.storage.packing import read_solved
@@ -33,7 +37,10 @@ class Result(Queries):
             self.config: dict[str, Any] = file.document("problem")  # with overrides and defaults
             self.seconds: dict[str, float] = file.document("timings")
             self.scenery: dict[str, Any] = file.document("contents", "scenery")
-            key = file.root.attrs["key"]
+            key, check = (
+                file.root.attrs["key"],
+                file.document("check") if "check" in file.root.attrs else {},
+            )
             if file.has_lost_its_seal:
                 progress.warn(
                     f"another tool has rewritten {file.path}, so damage to it would not be seen"
@@ -43,10 +50,16 @@ class Result(Queries):
                 f"{file.path} holds an earlier problem: the run to replace it has not finished"
             )
         self._file = file
-        super().__init__(solution_of(solved.problem, solved.static, solved.layers), pool, progress)
+        solution = solution_of(solved.problem, solved.static, solved.layers)
+        super().__init__(solution, pool, progress, worth_of(solution, check))
         self.path = file.path
         self.reused = False  # whether `solve` found it up to date
         self._fields_now: dict[str, np.ndarray] = {}
+
+    def _values(self, rows: Rows) -> np.ndarray:
+        if self.worth != ESTIMATE or in_doubt(self.problem):
+            self._file.check_ground()
+        return super()._values(rows)
 
     def __enter__(self) -> "Result":
         return self
@@ -108,14 +121,19 @@ class Result(Queries):
         """
         from budgetsolve.queries.snapping import snap
 
-        if self.problem.clock and self.problem.clock.jumps_move:
-            raise InputError("--snap is not available where walls, or jumps in a rate, change with t")
+        clock = self.problem.clock
+        if clock and clock.jumps_move and (self._when.is_open or self.problem.from_origins):
+            raise InputError(
+                "where walls or jumps in a rate change with t, --snap needs a start and a time of departure"
+            )
         given = as_numbers(points, "the points")
         rows = given if given.ndim == 2 else given.reshape(1, -1)
         known = np.isfinite(rows).all(axis=1) | (given.ndim < 2)
         local = np.full((len(rows), 3), np.nan)
         local[known] = self.to_local(rows[known])
-        places, distances = snap(self.problem, self.scenery["crs"], local, within)
+        places, distances = snap(
+            frozen(self.problem, self._when.earliest), self.scenery["crs"], local, within
+        )
         moved, start = (distances > 0) & (distances < np.inf), wording(self.problem).start
         unit = " m" if self.grid.spherical or self.scenery["units"]["length"] else ""
         snapped = np.where(moved[:, None], self.grid.to_user(places), rows)

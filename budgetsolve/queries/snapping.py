@@ -15,6 +15,8 @@ from budgetsolve.errors import InputError
 from budgetsolve.inputs.crs import metres_per_unit
 from budgetsolve.inputs.raster import LONLAT, Area
 from budgetsolve.model.cost_model import SOLID
+from budgetsolve.model.goal import Schedule
+from budgetsolve.model.pricing import Pricer
 from budgetsolve.model.problem import Problem
 from budgetsolve.model.sampling import is_free
 from budgetsolve.paths.refusals import check_start
@@ -37,7 +39,9 @@ def snap(
     known = np.flatnonzero(np.isfinite(points).all(axis=1))
     for row in known[~snapper.free(points[known])]:
         try:
-            check_start(problem, points[row])  # it allows for rounding, and tries more directions
+            check_start(
+                Pricer(problem), points[row], Schedule()
+            )  # it allows for rounding, and tries more directions
         except InputError:
             places[row], distances[row] = snapper.nearest(points[row], within) or (points[row], np.inf)
     return places, distances

@@ -4,100 +4,36 @@ Interpolation is by far the more accurate where the ground is smooth between a f
 not, only the costs of real paths can be trusted.
 """
 
-import math
 from dataclasses import replace
 
-import numpy as np
-
-from budgetsolve.builder.program.evaluate import run_program
-from budgetsolve.model.cost_model import CONTROLS, DIRECTION, POSITION, SOLID
+from budgetsolve.graph.cones import Cones
+from budgetsolve.graph.roughness import has_rough_raster, is_cluttered
+from budgetsolve.model.instants import frozen, has_forecasts
 from budgetsolve.model.problem import Problem
-from budgetsolve.schemes.labels.cones import Cones
-
-# Second differences of a rate from node to node, relative to it. Ground is rough if one of them exceeds
-# the first figure, as beside a thin costly line, or if their mean exceeds the second.
-_SHARP, _UNEVEN = 0.25, 0.01
-# So many obstacles and zones give each front more jumps than interpolation can keep apart.
-_CLUTTER = 12
-_MOST_SAMPLES = 1 << 22
-_SAMPLES_AT_ONCE = 1 << 15
 
 
-def _has_rough_raster(problem: Problem) -> bool:
-    grid, cost_model = problem.grid, problem.cost_model
-    program = cost_model.program._replace(code=cost_model.program.code[: cost_model.program.motion])
-    if not len(program.lattices):
-        return False
-    density = program.lattices[:, 3 : 3 + grid.ndim].max(axis=0)
-    counts = np.maximum(np.rint(density * grid.extent), np.subtract(grid.nodes, 1)) + 1
-    counts = np.maximum(counts * min(_MOST_SAMPLES / counts.prod(), 1) ** (1 / grid.ndim), 3).astype(int)
-    # A little off the nodes, where a raster's slope is that of one side or the other.
-    axes = [
-        np.linspace(0.002 * span / n, span - 0.001 * span / n, n)
-        for span, n in zip(grid.extent, counts, strict=True)
-    ]
-    heading = np.array([0.8, 0.53, 0.29][: grid.ndim])
-    inputs = dict(enumerate(heading / np.linalg.norm(heading), DIRECTION))
-    inputs |= dict(enumerate(cost_model.controls[:, 1], CONTROLS))
-    traded = program.rates[: 1 + len(problem.budgets)]
-    rates = np.empty((len(traded), math.prod(counts)), np.float32)
-    for first in range(0, rates.shape[1], _SAMPLES_AT_ONCE):
-        flat = np.arange(first, min(first + _SAMPLES_AT_ONCE, rates.shape[1]))
-        position = [
-            axis[index] for axis, index in zip(axes, np.unravel_index(flat, counts), strict=True)
-        ]
-        registers = run_program(program, inputs | dict(enumerate(position, POSITION)))
-        for row, register in enumerate(traded):
-            rates[row, flat] = registers[register]
-    for rate in rates.reshape(-1, *counts):
-        # Where a rate fades to 0, its small changes do not matter.
-        floor = np.median(rate[np.isfinite(rate)]) / 2 if np.isfinite(rate).any() else 0
-        for axis in range(grid.ndim):
-            lines = rate.swapaxes(0, axis)
-            with np.errstate(invalid="ignore", divide="ignore"):
-                bends = abs(lines[:-2] - 2 * lines[1:-1] + lines[2:])
-                bends /= np.maximum((lines[:-2] + lines[1:-1] + lines[2:]) / 3, floor)
-            bends = bends[np.isfinite(bends)]
-            if len(bends) and (bends.max() > _SHARP or bends.mean() > _UNEVEN):
-                return True
-    return False
-
-
-def clutter(problem: Problem) -> float:
-    """About how many obstacles and zones there are: a polygon's outline turns once."""
-    outlines = problem.cost_model.outlines
-    steps = outlines.edges[:, 2:] - outlines.edges[:, :2]
-    turns = abs((np.diff(np.arctan2(steps[:, 1], steps[:, 0])) + np.pi) % (2 * np.pi) - np.pi)
-    turns *= (outlines.edges[1:, :2] == outlines.edges[:-1, 2:]).all(axis=1)
-    turns *= np.where(outlines.region[1:] == SOLID, 1, 0.5)  # a shadow shares edges with what casts it
-    return turns.sum() / (1.5 * np.pi) + len(problem.cost_model.program.margins)
+def calls_for_tacks(problem: Problem) -> bool:
+    return Cones(frozen(problem, 0.0)).call_for_tacks()
 
 
 def why_labels(problem: Problem) -> str | None:
     """What makes the ground rough, if anything does."""
-    if Cones(problem).call_for_tacks():
+    if problem.clock is None and calls_for_tacks(problem):
         return "a rate jumps with the heading"
-    if problem.budgets and problem.grid.ndim == 2 and clutter(problem) >= _CLUTTER:
+    if problem.budgets and is_cluttered(problem):
         return "there are many obstacles or zones"
-    return "a raster changes sharply from cell to cell" if _has_rough_raster(problem) else None
+    return (
+        "a raster changes sharply from cell to cell" if has_rough_raster(frozen(problem, 0.0)) else None
+    )
 
 
 def with_scheme(problem: Problem) -> Problem:
-    """The problem with `auto` replaced by the scheme that suits it."""
-    if problem.clock is not None:
-        return replace(problem, solver=replace(problem.solver, scheme="clock"))
-    if problem.mission is not None:
-        return replace(problem, solver=replace(problem.solver, scheme="labels"))
-    if problem.solver.scheme != "auto":
-        return problem
-    scheme = "labels" if why_labels(problem) else "fitted"
+    """The problem with `auto` replaced by the scheme that suits it.
+
+    Labels know nothing of a clock, and then give only a bound. Under a forecast that says too little.
+    """
+    scheme = "labels" if problem.mission else problem.solver.scheme
+    if scheme == "auto":
+        scheme = "labels" if not has_forecasts(problem) and why_labels(problem) else "fitted"
+    scheme = "clock" if scheme == "fitted" and problem.clock else scheme
     return replace(problem, solver=replace(problem.solver, scheme=scheme))
-
-
-def layer_count(problem: Problem) -> int:
-    """The layers that the problem's scheme marches."""
-    if problem.clock is not None:
-        return 1
-    if problem.mission is not None:
-        return problem.mission.leg_count
-    return min(len(problem.budgets), 1) if problem.solver.scheme == "labels" else len(problem.budgets)

@@ -12,6 +12,10 @@ from budgetsolve.model.problem import Problem
 
 if TYPE_CHECKING:
     from budgetsolve.compiled.pool import ThreadPool
+    from budgetsolve.search.proposer import Proposer
+
+# What a stored field is worth. Unless it is an estimate, `value` searches instead of reading it.
+ESTIMATE, BOUND, ROUGH = "estimate", "lower bound", "rough estimate"
 
 # Named arrays: what a stage or a slice leaves behind, and all that is stored of it.
 Arrays = dict[str, np.ndarray]
@@ -49,6 +53,17 @@ class NodeField(Protocol):
         """The least first budget for a range of flat nodes: (later budgets..., nodes)."""
 
 
+class Sizes(Protocol):
+    """What a scheme takes, known before any work."""
+
+    def layer_count(self, problem: Problem) -> int: ...
+
+    def working_bytes(self, problem: Problem) -> int:
+        """The most that the solver holds at once, without the finished slices of the last layer."""
+
+    def stored_bytes(self, problem: Problem) -> int: ...
+
+
 class Solver(Protocol):
     """One run of a scheme on one problem. A resumed run may skip `static_fields`, and whole layers."""
 
@@ -68,17 +83,34 @@ class Solution(Protocol):
     problem: Problem
 
     @property
+    def worth(self) -> str: ...
+
+    @property
     def static(self) -> Arrays: ...
 
     @property
     def field(self) -> NodeField | None:
         """None without a budget."""
 
-    def values(self, points: np.ndarray, budgets: np.ndarray, pool: "ThreadPool") -> np.ndarray:
-        """w for each point and row of budgets; inf if they do not do, or the point is not free."""
+    def leaving(self, depart: float) -> "Solution":
+        """The same for a local time of departure, or with NaN for whichever is cheapest."""
+
+    def values(
+        self,
+        points: np.ndarray,
+        budgets: np.ndarray,
+        pool: "ThreadPool",
+        departs: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """w for each point, row of budgets and departure; inf if they do not do, or it is not free."""
 
     def at_nodes(self, budgets: np.ndarray) -> np.ndarray:
         """w at every node for one row of budgets; inf where they do not do."""
 
-    def static_costs(self, starts: np.ndarray) -> np.ndarray:
+    def static_costs(self, starts: np.ndarray, departs: np.ndarray | None = None) -> np.ndarray:
         """Estimates of every cost along every cost's best path: (starts..., cost minimised, cost)."""
+
+    def arrivals(self) -> np.ndarray | None:
+        """With a clock, the earliest local time at which a path from each node, or to it, can end."""
+
+    def proposer(self, start: np.ndarray, pool: "ThreadPool") -> "Proposer": ...

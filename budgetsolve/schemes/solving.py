@@ -2,14 +2,18 @@
 
 from collections import defaultdict
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.model.problem import Problem
-from budgetsolve.schemes.choice import layer_count, with_scheme
+from budgetsolve.schemes.choice import with_scheme
 from budgetsolve.schemes.interface import Arrays, Solution, Solver
+from budgetsolve.schemes.registry import sizes_of, solution_of, solver_for
+
+_AUTO_MARGIN = 1.02  # so that the slack surface lies inside the last slice
 
 
 class Store(Protocol):
@@ -27,41 +31,17 @@ class Watcher(Protocol):
     def reached(self, stage: int, layers: int, done: int, total: int | None) -> None: ...
 
 
-def solver_for(problem: Problem, pool: ThreadPool) -> Solver:
-    """A scheme is imported only when it is used, since its kernels take time to load."""
-    if problem.clock is not None:
-        from budgetsolve.schemes.clock.scheme import ClockSolver
-
-        return ClockSolver(problem, pool)
-    if problem.mission is not None:
-        from budgetsolve.schemes.missions.scheme import MissionSolver
-
-        return MissionSolver(problem, pool)
-    if problem.solver.scheme == "labels":
-        from budgetsolve.schemes.labels.scheme import LabelSolver
-
-        return LabelSolver(problem, pool)
-    from budgetsolve.schemes.stages import InterpolatingSolver
-
-    return InterpolatingSolver(problem, pool)
-
-
-def solution_of(problem: Problem, static: Arrays, layers: list[Arrays]) -> Solution:
-    if problem.clock is not None:
-        from budgetsolve.schemes.clock.solution import ClockSolution
-
-        return ClockSolution(problem, static, layers)
-    if problem.mission is not None:
-        from budgetsolve.schemes.missions.solution import MissionSolution
-
-        return MissionSolution(problem, static, layers)
-    if problem.solver.scheme == "labels":
-        from budgetsolve.schemes.labels.solution import LabelSolution
-
-        return LabelSolution(problem, static, layers)
-    from budgetsolve.schemes.solution import InterpolatedSolution
-
-    return InterpolatedSolution(problem, static, layers)
+def settle_budgets(problem: Problem, static: Arrays) -> Problem:
+    """Give each `auto` budget the most that any cost's best path spends of it, from any start."""
+    budgets, clock = list(problem.budgets), problem.clock
+    for index, budget in enumerate(budgets):
+        if budget.maximum is None:
+            spent = static["optima"][: len(budgets) + 1, index + 1]
+            most = _AUTO_MARGIN * spent.max(where=np.isfinite(spent), initial=0)
+            if clock and problem.solver.scheme == "labels":  # those are lower bounds, and know no wait
+                most = max(2 * most, clock.typical[1 + index] / clock.typical[-1] * clock.span)
+            budgets[index] = replace(budget, maximum=float(f"{most:.3g}") or 1.0)
+    return replace(problem, budgets=tuple(budgets))
 
 
 def run_stages(
@@ -71,9 +51,7 @@ def run_stages(
 
     Each stage takes from the store what an earlier run finished, and adds to it what this run does.
     """
-    from budgetsolve.schemes.stages import settle_budgets
-
-    count = layer_count(problem)
+    count = sizes_of(problem).layer_count(problem)
     watcher.reached(0, count, 0, None)
     if store.recovered_all(0):
         static = store.slice(0, 0)

@@ -19,7 +19,7 @@ from budgetsolve.storage.pages import page_faults, pages_read
 from budgetsolve.storage.seal import BLOCK, DamagedError, SealedFile
 
 PROGRAM = "budgetsolve"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # Arrays of this size or more lie aligned in the file, and are mapped instead of read.
 MAPPED_BYTES = 2**16

@@ -41,8 +41,17 @@ def _from_1(packed: Any) -> Any:
     return {"record": record, "fields": fields} if record else {"fields": fields}
 
 
+def _from_2(packed: Any) -> Any:
+    """In format 2 only a problem with a clock could wait, and the clock held the rates of waiting."""
+    problem = packed["fields"]["problem"]["fields"]
+    if clock := problem.get("clock"):
+        waiting = {name: clock["fields"].pop(name) for name in ("holding", "holding_margins")}
+        problem["outputs"] = {"record": "outputs", "fields": waiting}
+    return packed
+
+
 # Each takes the format of its number to the next.
-_MIGRATIONS: dict[int, Callable[[Any], Any]] = {1: _from_1}
+_MIGRATIONS: dict[int, Callable[[Any], Any]] = {1: _from_1, 2: _from_2}
 
 
 def migrated(packed: Any, version: int, to: int) -> Any:

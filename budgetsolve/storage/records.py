@@ -10,7 +10,7 @@ A change to a left side, or to what a stored value means, needs a new format: se
 from budgetsolve.model.clock import Clock
 from budgetsolve.model.cost_model import CostModel, Outlines, Program
 from budgetsolve.model.grid import Grid
-from budgetsolve.model.problem import Budget, Mission, Problem, SolverOptions
+from budgetsolve.model.problem import Budget, Mission, Outputs, Problem, SolverOptions
 
 RECORDS: dict[str, tuple[type, dict[str, str]]] = {
     "problem": (Problem, {
@@ -29,11 +29,25 @@ RECORDS: dict[str, tuple[type, dict[str, str]]] = {
         "from_origins": "from_origins",
         "clock": "clock",
         "mission": "mission",
+        "outputs": "outputs",
+        "swept": "swept",
+    }),
+    "outputs": (Outputs, {
+        "holding": "holding",
+        "holding_margins": "holding_margins",
+        "moored": "moored",
+        "moored_margins": "moored_margins",
+        "yielding": "yielding",
+        "yielding_margins": "yielding_margins",
+        "velocity": "velocity",
+        "shut": "shut",
     }),
     "mission": (Mission, {
         "legs": "legs",
         "fills": "fills",
         "numbers": "numbers",
+        "timing": "timing",
+        "signed": "signed",
     }),
     "clock": (Clock, {
         "start": "start",
@@ -44,8 +58,6 @@ RECORDS: dict[str, tuple[type, dict[str, str]]] = {
         "typical": "typical",
         "changes": "changes",
         "jumps_move": "jumps_move",
-        "holding": "holding",
-        "holding_margins": "holding_margins",
         "ground": "ground",
         "ground_margins": "ground_margins",
         "tolls": "tolls",

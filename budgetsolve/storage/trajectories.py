@@ -33,6 +33,8 @@ def write_trajectories(root: h5py.Group, trajectories: Sequence[Trajectory]) -> 
             group.attrs["target"] = asked.path.target
         if asked.path.depart is not None:
             group.attrs["depart"] = json.dumps(asked.path.depart)
+        if asked.path.yielding:
+            group["yielding"] = asked.path.yielding
         if asked.path.stops is not None:
             group.attrs["stops"] = json.dumps(list(asked.path.stops.items()))
             group.attrs["limited"] = json.dumps(list(asked.path.remaining))
@@ -60,6 +62,7 @@ def read_trajectories(root: h5py.Group, controls: Sequence[str]) -> list[Traject
                     for row, name in enumerate(json.loads(group.attrs.get("limited", "[]")))
                 },
                 stops=dict(json.loads(group.attrs["stops"])) if "stops" in group.attrs else None,
+                yielding=tuple(group["yielding"][...].tolist()) if "yielding" in group else (),
             )
         start, budget = tuple(group.attrs["from"].tolist()), json.loads(group.attrs["budget"])
         trajectories.append(Trajectory(start, budget, path, group.attrs.get("error")))

@@ -10,8 +10,8 @@ Class = TypeVar("Class", bound=type)
 
 # These only look things up. Any other method is taken to search the ground for paths.
 _LOOKUPS = {
-    "value", "values", "slice", "field", "budgets_at", "named_budgets", "leaving", "at_time", "snap",
-    "default_start", "local_start", "to_local", "close",
+    "value", "values", "slice", "field", "budgets_at", "named_budgets", "leaving", "arriving_by",
+    "at_time", "snap", "default_start", "local_start", "to_local", "close",
 }  # fmt: skip
 _thread = threading.local()
 

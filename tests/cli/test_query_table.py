@@ -17,7 +17,7 @@ def read(tmp_path):
     def read_table(content, axes="xy", budgets=("länge",)):
         path = tmp_path / "queries.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_queries(path, list(axes), budgets)
+        return read_queries(path, list(axes), budgets)[0]
 
     return read_table
 

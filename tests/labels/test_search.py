@@ -7,10 +7,10 @@ import pytest
 
 import budgetsolve
 from budgetsolve.compiled.pool import ThreadPool
+from budgetsolve.graph.resolution import Resolution
 from budgetsolve.model.sampling import rates_at, segment_costs
-from budgetsolve.schemes.labels.resolution import Resolution
 from budgetsolve.schemes.labels.scheme import LabelSolver
-from budgetsolve.schemes.solving import solution_of
+from budgetsolve.schemes.registry import solution_of
 
 
 def solved(problem, resolution=None, threads=1, resume_at=0):

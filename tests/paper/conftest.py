@@ -11,7 +11,7 @@ from budgetsolve.config.load import config_from
 from budgetsolve.discretisation.steps import Steps
 from budgetsolve.model.problem import Problem
 from budgetsolve.schemes import stages
-from budgetsolve.schemes.solution import InterpolatedSolution
+from budgetsolve.schemes.interpolated.solution import InterpolatedSolution
 from budgetsolve.schemes.solving import stages_in_memory
 
 

@@ -7,7 +7,7 @@ from budgetsolve.builder.assemble import build
 from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.config.load import config_from
 from budgetsolve.schemes import stages
-from budgetsolve.schemes.solution import InterpolatedSolution
+from budgetsolve.schemes.interpolated.solution import InterpolatedSolution
 from budgetsolve.schemes.solving import stages_in_memory
 
 

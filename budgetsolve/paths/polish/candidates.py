@@ -8,7 +8,7 @@ import numpy as np
 from budgetsolve.compiled.jit import inline, inner, kernel
 from budgetsolve.model.cost_model import CostModel
 from budgetsolve.model.integrate import Point, Scratch
-from budgetsolve.model.specialise import Workspace, specialised
+from budgetsolve.model.specialise import Workspace, set_times, specialised
 from budgetsolve.paths.polish.surfaces import (
     BLOCKS,
     SIDE,
@@ -49,6 +49,7 @@ class Reach(NamedTuple):
     control: float  # as a share of each control's range
     upright: Point  # across the plane that the route keeps closest to
     holds: np.ndarray  # uint8 (vertices): FREE, PINNED or LOOSE
+    times: np.ndarray  # (vertices): with a clock, when each is left
 
 
 def graph_for(vertices: int, controls: int) -> Trellis:
@@ -225,7 +226,7 @@ def lay_out(
         if reach.holds[vertex] == PINNED:
             continue
         loose = reach.holds[vertex] == LOOSE
-        arriving = _unit(moved(point, row_of(points, vertex - 1), -1.0))
+        arriving = _unit(moved(point, row_of(points, max(vertex - 1, 0)), -1.0))
         leaving = _unit(moved(row_of(points, min(vertex + 1, last)), point, -1.0))
         for way in _ways(arriving, leaving, reach.upright, loose):
             for sign in (1.0, -1.0):
@@ -233,11 +234,15 @@ def lay_out(
                 _offer(graph.places, graph.counts, vertex, place, whole.extent, apart)
         heading = _unit(moved(arriving, leaving, 1.0))
         program = whole.program
+        if len(reach.times):
+            scratch.registers[surfaces.clock] = reach.times[vertex]
         if len(program.margins):
             for axis in range(3):
                 span = _FARTHEST * (reach.distance + surfaces.off_interface)
                 work.box[0, axis], work.box[1, axis] = point[axis] - span, point[axis] + span
+            if len(reach.times):
+                set_times(whole, work, reach.times[vertex], reach.times[vertex])
             program = specialised(program, work, scratch.registers)
         cost_model = CostModel(whole.extent, whole.touch, whole.controls, program, whole.outlines)
         _offer_walls(cost_model, scratch, surfaces, graph, vertex, heading, reach, loose)
-    return _join(graph, controls, whole.controls, reach.control)
+    return _join(graph, controls, whole.controls[: controls.shape[1]], reach.control)

@@ -67,7 +67,7 @@ def _cheapest_route(basis: Basis, tails: np.ndarray, heads: np.ndarray, measures
     """Put the cheapest route in `basis.arcs`. An illegal arc's measures are infinite or NaN."""
     cheapest = basis.cheapest
     for node in range(len(cheapest)):
-        cheapest[node] = np.inf if node else 0.0
+        cheapest[node] = np.inf if node >= MOST_PLACES else 0.0
     for arc in range(len(measures)):
         price = cheapest[tails[arc]] + measures[arc, 0]
         for row in range(1, measures.shape[1]):

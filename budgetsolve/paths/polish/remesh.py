@@ -1,31 +1,17 @@
 """Give a route vertices where it needs them, and take away those that do nothing."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from budgetsolve.model.problem import Route
+from budgetsolve.model.goal import Goal
+from budgetsolve.model.priced import Priced, price
+from budgetsolve.model.pricing import TIME, Pricer
+from budgetsolve.model.route import NOWHERE, Route
 from budgetsolve.paths.polish.merit import Merit
-from budgetsolve.paths.pricing import Priced, Pricer, lengths_of, remade, stops_of
 
 _MOST_INTERFACES = 8  # on one segment, at one time
 _BLOCK = 32  # segments that are held against the corners together
-
-
-def _with_vertices(route: Route, segments: np.ndarray, shares: np.ndarray) -> Route:
-    """A route with new vertices at shares of the way along these segments."""
-    order = np.lexsort((shares, segments))
-    segments, shares = segments[order], shares[order, None]
-    starts, ends = route.points[segments], route.points[segments + 1]
-    points = np.insert(route.points, segments + 1, starts + shares * (ends - starts), axis=0)
-    old = np.insert(np.arange(len(route.controls)), segments, segments)
-    return remade(route, points, route.controls[old], old)
-
-
-def split(route: Route, pieces: np.ndarray) -> Route:
-    """Cut each segment into its number of equal pieces."""
-    cuts = np.maximum(pieces.astype(int), 1) - 1
-    segments = np.repeat(np.arange(len(cuts)), cuts)
-    numbers = np.arange(len(segments)) - (np.cumsum(cuts) - cuts)[segments] + 1
-    return _with_vertices(route, segments, numbers / (cuts[segments] + 1))
 
 
 def grade(route: Route, shortest: float) -> Route:
@@ -33,23 +19,29 @@ def grade(route: Route, shortest: float) -> Route:
 
     A straight run then can give up its end to the bend that it leads into.
     """
-    lengths = lengths_of(route.points)
+    lengths = route.lengths
     before, after = lengths[:-1], lengths[1:]
     into = np.flatnonzero((before > 4 * after) & (after > shortest))
     out_of = np.flatnonzero((after > 4 * before) & (before > shortest))
     shares = np.concatenate([1 - after[into] / before[into], before[out_of] / after[out_of]])
-    return _with_vertices(route, np.concatenate([into, out_of + 1]), shares)
+    return route.with_vertices(np.concatenate([into, out_of + 1]), shares)
 
 
-def mark_interfaces(pricer: Pricer, route: Route, clearance: float) -> Route:
+def mark_interfaces(pricer: Pricer, priced: Priced, clearance: float) -> Route:
     """Add a vertex just past each place where the route crosses an interface, so that it can refract."""
-    starts, ends, lengths = route.points[:-1], route.points[1:], lengths_of(route.points)
+    route, times, lasts = priced.route, priced.departures, priced.legs[:, TIME]
+    starts, ends, lengths = route.points[:-1], route.points[1:], route.lengths
     segments = np.flatnonzero(lengths > 8 * clearance)
     done = 4 * clearance / lengths[segments]
     marked, shares = [segments[:0]], [done[:0]]
     for _ in range(_MOST_INTERFACES):
         rest = starts[segments] + done[:, None] * (ends - starts)[segments]
-        interfaces = pricer.legs_and_interfaces(rest, ends[segments], route.controls[segments])[1]
+        held = (
+            route.controls[segments],
+            times[segments] + done * lasts[segments],
+            route.yielding[segments],
+        )
+        interfaces = pricer.legs_and_interfaces(rest, ends[segments], *held)[1]
         done = done + (interfaces + clearance) / lengths[segments]
         inside = done < 1 - 4 * clearance / lengths[segments]
         segments, done = segments[inside], done[inside]
@@ -57,7 +49,7 @@ def mark_interfaces(pricer: Pricer, route: Route, clearance: float) -> Route:
             break
         marked.append(segments)
         shares.append(done)
-    return _with_vertices(route, np.concatenate(marked), np.concatenate(shares))
+    return route.with_vertices(np.concatenate(marked), np.concatenate(shares))
 
 
 def mark_corners(route: Route, corners: np.ndarray, near: float) -> Route:
@@ -68,37 +60,45 @@ def mark_corners(route: Route, corners: np.ndarray, near: float) -> Route:
         around = ((corners > points.min(axis=0) - near) & (corners < points.max(axis=0) + near)).all(
             axis=1
         )
-        steps, lengths = np.diff(points, axis=0), np.maximum(lengths_of(points), near)[:, None]
+        steps, lengths = (
+            np.diff(points, axis=0),
+            np.maximum(route.lengths[first : first + _BLOCK], near)[:, None],
+        )
         offsets = corners[around] - points[:-1, None]
         along = np.einsum("sck,sk->sc", offsets, steps) / lengths
         aside = np.einsum("sck,sck->sc", offsets, offsets) - along**2
         segments, grazed = np.nonzero((aside < near**2) & (along > near) & (along < lengths - near))
         marked.append(first + segments)
         shares.append((along / lengths)[segments, grazed])
-    return _with_vertices(route, np.concatenate(marked), np.concatenate(shares))
+    return route.with_vertices(np.concatenate(marked), np.concatenate(shares))
 
 
-def thin(pricer: Pricer, merit: Merit, priced: Priced, prices: np.ndarray, loss: float) -> Priced:
-    """Drop vertices while dropping one loses less than `loss`, with the measures at these prices.
+def thin(pricer: Pricer, goal: Goal, priced: Priced, prices: np.ndarray, loss: float) -> Priced:
+    """Drop vertices while dropping one loses less than `loss`, with the columns at these prices.
 
-    A saving in one measure does not make up for a rise in another: that would be a move along the
-    front, which the prices do not see.
+    A saving in one row does not make up for a rise in another: that would be a move along the front,
+    which the prices do not see.
     """
-    points, controls, legs = priced.route.points, priced.route.controls, priced.legs
-    old, stopping = np.arange(len(legs)), np.zeros(len(points), bool)
-    stopping[[vertex for vertex, _ in stops_of(priced.route)]] = True
-    while len(points) > 2:
-        lengths = lengths_of(points)
+    route, legs, times = priced.route, priced.legs, priced.departures
+    merit, old = Merit.around(pricer.problem, goal, priced), np.arange(len(legs))
+    prices = merit.by_row(prices)
+    while len(route.points) > 2:
+        points, controls, lengths = route.points, route.controls, route.lengths
         both = lengths[:-1] + lengths[1:]
         share = (lengths[1:] / np.maximum(both, np.finfo(float).tiny))[:, None]
         settings = controls[:-1] + share * (controls[1:] - controls[:-1])
-        shortcuts = pricer.by_stretch(
-            priced.route, pricer.legs(points[:-2], points[2:], settings), old[1:]
-        )
+        shortcuts = pricer.legs(points[:-2], points[2:], settings, times[old[:-1]], route.yielding[1:])
         saved = both - np.linalg.norm(points[2:] - points[:-2], axis=1)
-        rises = merit.measure(shortcuts - legs[:-1] - legs[1:], -saved)
+        rises = merit.measure(shortcuts - legs[:-1] - legs[1:], 2 * old[1:] + 1, -saved)
+        plain = (
+            (route.sites[1:-1] == NOWHERE)
+            & (route.waits[1:-1] == 0)
+            & (route.yielding[1:] == route.yielding[:-1])
+        )
         with np.errstate(invalid="ignore"):
-            idle = np.flatnonzero((np.maximum(rises, 0.0) @ prices < loss) & ~stopping[1:-1])
+            idle = np.flatnonzero(
+                (np.maximum(rises, 0.0) @ prices < loss) & plain & (shortcuts[:, 0] < np.inf)
+            )
         if not len(idle):
             break
         # Neighbours cannot go at once, so take every other vertex of each run.
@@ -106,16 +106,15 @@ def thin(pricer: Pricer, merit: Merit, priced: Priced, prices: np.ndarray, loss:
         idle = idle[(idle - run_starts) % 2 == 0]
         controls, legs = controls.copy(), legs.copy()
         controls[idle], legs[idle] = settings[idle], shortcuts[idle]
-        kept = np.ones(len(points), bool)
-        kept[idle + 1] = False
-        points, controls, legs = points[kept], controls[kept[:-1]], legs[kept[:-1]]
-        old, stopping = old[kept[:-1]], stopping[kept]
-    return pricer.price(remade(priced.route, points, controls, old))
+        kept = np.delete(np.arange(len(points)), idle + 1)
+        route, legs, old = replace(route, controls=controls).only(kept), legs[kept[:-1]], old[kept[:-1]]
+    thinned = price(pricer, route)
+    return thinned if thinned.legal else priced
 
 
 def _cell_edges(route: Route, segments: np.ndarray, lattices: np.ndarray, clearance: float) -> Route:
     """Add a vertex wherever some segments pass from one cell of a raster into the next."""
-    marked, shares, lengths = [segments[:0]], [np.empty(0)], lengths_of(route.points)
+    marked, shares, lengths = [segments[:0]], [np.empty(0)], route.lengths
     for segment in segments:
         ends, near = route.points[segment : segment + 2], 8 * clearance / lengths[segment]
         found = [np.empty(0)]
@@ -130,7 +129,7 @@ def _cell_edges(route: Route, segments: np.ndarray, lattices: np.ndarray, cleara
         cuts = cuts[(np.diff(cuts, prepend=0) > near) & (cuts > near) & (cuts < 1 - near)]
         marked.append(np.full(len(cuts), segment))
         shares.append(cuts)
-    return _with_vertices(route, np.concatenate(marked), np.concatenate(shares))
+    return route.with_vertices(np.concatenate(marked), np.concatenate(shares))
 
 
 def _bows(pricer: Pricer, priced: Priced, clearance: float) -> np.ndarray:
@@ -138,17 +137,16 @@ def _bows(pricer: Pricer, priced: Priced, clearance: float) -> np.ndarray:
     route, ndim = priced.route, pricer.problem.grid.ndim
     starts, ends, extent = route.points[:-1], route.points[1:], pricer.problem.cost_model.extent
     steps = ends - starts
-    headings = steps / np.maximum(lengths_of(route.points), np.finfo(float).tiny)[:, None]
+    headings = steps / np.maximum(route.lengths, np.finfo(float).tiny)[:, None]
     bows, own = np.zeros_like(steps), slice(len(pricer.problem.costs))
     for axis in np.eye(3)[:ndim]:
         across = axis - (headings @ axis)[:, None] * headings
         changes = []
         for shift in (across * clearance / 50, -across * clearance / 50):
-            legs = pricer.legs(
-                np.clip(starts + shift, 0, extent), np.clip(ends + shift, 0, extent), route.controls
-            )
+            shifted = np.clip(starts + shift, 0, extent), np.clip(ends + shift, 0, extent)
+            legs = pricer.legs(*shifted, route.controls, priced.departures, route.yielding)
             change = abs(legs[:, own] - priced.legs[:, own]) / np.maximum(
-                priced.costs[own], np.finfo(float).tiny ** 0.5
+                priced.legs[:, own].sum(axis=0), np.finfo(float).tiny ** 0.5
             )
             changes.append(np.where(legs[:, 0] < np.inf, change.max(axis=1), 0.0))
         on_interface = np.maximum(*changes) > 1e-5
@@ -166,8 +164,8 @@ def clear_of_interfaces(
     """
     bows = _bows(pricer, priced, clearance)
     if bows.any() and len(lattices):
-        cut = pricer.price(
-            _cell_edges(priced.route, np.flatnonzero(bows.any(axis=1)), lattices, clearance)
+        cut = price(
+            pricer, _cell_edges(priced.route, np.flatnonzero(bows.any(axis=1)), lattices, clearance)
         )
         if cut.legal:
             priced, bows = cut, _bows(pricer, cut, clearance)
@@ -175,8 +173,8 @@ def clear_of_interfaces(
     segments = np.flatnonzero(bows.any(axis=1))
     if not len(segments):
         return priced
-    bowed = _with_vertices(route, segments, np.full(len(segments), 0.5))
+    bowed = route.with_vertices(segments, np.full(len(segments), 0.5))
     middles = segments + 1 + np.arange(len(segments))
     bowed.points[middles] = np.clip(bowed.points[middles] + bows[segments], 0, extent)
-    cleared = pricer.price(bowed)
+    cleared = price(pricer, bowed)
     return cleared if cleared.legal else priced

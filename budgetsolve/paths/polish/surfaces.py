@@ -30,13 +30,14 @@ class Surfaces(NamedTuple):
     lattices: np.ndarray  # those of the program's lattices whose lines are walls
     off_interface: float  # how far a path keeps from an interface
     off_solid: float  # and from the solid's outline
+    clock: int  # its register, or 0 without one
 
 
 def surfaces_for(
-    cost_model: CostModel, lattices: np.ndarray, off_interface: float, off_solid: float
+    cost_model: CostModel, lattices: np.ndarray, off_interface: float, off_solid: float, clock: int
 ) -> Surfaces:
     walls, slopes = np.zeros((NEAREST_WALLS, BLOCKS + 1)), np.zeros((len(cost_model.program.margins), 4))
-    return Surfaces(walls, slopes, lattices, off_interface, off_solid)
+    return Surfaces(walls, slopes, lattices, off_interface, off_solid, clock)
 
 
 @inline
@@ -121,8 +122,9 @@ def _find_raster_lines(surfaces: Surfaces, point: Point, radius: float) -> None:
 
 
 @inline
-def _run_at(cost_model: CostModel, scratch: Scratch, point: Point, heading: Point) -> None:
+def _run_at(cost_model: CostModel, scratch: Scratch, clock: int, point: Point, heading: Point) -> None:
     (x, y, z), (dx, dy, dz) = point, heading
+    z = scratch.registers[clock] if clock and cost_model.extent[2] == 0 else z
     evaluate(cost_model, scratch, x, y, z, dx, dy, dz, cost_model.program.motion)
 
 
@@ -139,7 +141,7 @@ def _find_margins(
     for axis in range(3, -1, -1):
         if axis == 3 or cost_model.extent[axis] > 0:
             along = (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2))
-            _run_at(cost_model, scratch, moved(point, along, step), heading)
+            _run_at(cost_model, scratch, surfaces.clock, moved(point, along, step), heading)
             for index in range(len(margins)):
                 value = scratch.registers[margins[index]]
                 slopes[index, axis] = value if axis == 3 else (value - slopes[index, 3]) / step
@@ -204,7 +206,7 @@ def land(
     curved = max(walls[wall, MARGIN], walls[other, MARGIN]) >= 0
     for _ in range(6 if curved else 1):
         if curved:
-            _run_at(cost_model, scratch, point, heading)
+            _run_at(cost_model, scratch, surfaces.clock, point, heading)
         miss = _miss(surfaces, scratch.registers, wall, side, point)
         other_miss = 0.0
         if other != wall:

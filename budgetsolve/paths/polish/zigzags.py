@@ -5,11 +5,15 @@ order at all. Here each heading is held for as long as there is room.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from budgetsolve.model.problem import Route
-from budgetsolve.paths.pricing import Goal, Priced, Pricer, lengths_of
+from budgetsolve.model.goal import Goal
+from budgetsolve.model.priced import Priced, price
+from budgetsolve.model.pricing import Pricer
+from budgetsolve.model.route import NOWHERE, Route
 
 _SHARP = np.radians(10)  # a turn that ends a leg
 _MOST_HEADINGS = 4
@@ -21,13 +25,15 @@ _LOSS = 1e-5  # the share of a stretch's costs that fewer legs may add
 _TRIED, _REFINEMENTS = np.linspace(0, 1, 17)[1:], 4
 
 
-def _room(pricer: Pricer, start: np.ndarray, step: np.ndarray, controls: np.ndarray) -> float:
+def _room(
+    pricer: Pricer, start: np.ndarray, step: np.ndarray, controls: np.ndarray, time: float
+) -> float:
     """The share of a step that can be taken."""
     low, high = 0.0, 1.0
     for _ in range(_REFINEMENTS):
         shares = low + (high - low) * _TRIED
         ends = start + shares[:, None] * step
-        legs = pricer.legs(np.tile(start, (len(ends), 1)), ends, np.tile(controls, (len(ends), 1)))
+        legs = pricer.legs(np.tile(start, (len(ends), 1)), ends, np.tile(controls, (len(ends), 1)), time)
         legal = (legs[:, 0] < np.inf) & ((ends >= 0) & (ends <= pricer.problem.cost_model.extent)).all(
             axis=1
         )
@@ -38,13 +44,13 @@ def _room(pricer: Pricer, start: np.ndarray, step: np.ndarray, controls: np.ndar
 
 
 def _zigzag(
-    pricer: Pricer, points: np.ndarray, totals: np.ndarray, controls: np.ndarray, most: int
+    pricer: Pricer, points: np.ndarray, totals: np.ndarray, controls: np.ndarray, time: float, most: int
 ) -> np.ndarray | None:
     """From the first point to the last, by the steps in `totals` in turn, in at most so many legs."""
     corners, left = [points[0]], list(totals)
     for _ in range(most):
         step = left.pop(0)
-        if (share := _room(pricer, corners[-1], step, controls)) == 0:
+        if (share := _room(pricer, corners[-1], step, controls, time)) == 0:
             return None
         corners.append(corners[-1] + share * step)
         left += [(1 - share) * step] * bool(share < 1)
@@ -71,30 +77,27 @@ def _regroupings(points: np.ndarray) -> Iterator[np.ndarray]:
 
 def _simpler(pricer: Pricer, priced: Priced, first: int, last: int, legs: int) -> Priced | None:
     """The route with fewer than so many legs between two of its vertices, if that costs no more."""
-    route = priced.route
-    points, controls = route.points[first : last + 1], route.controls[first]
-    best, before = None, priced.legs[first:last, :-1].sum(axis=0)
-    for order in _regroupings(points):
-        if (corners := _zigzag(pricer, points, order, controls, legs - 1)) is not None:
-            held = np.tile(controls, (len(corners) - 1, 1))
-            paid = pricer.legs(corners[:-1], corners[1:], held)[:, :-1].sum(axis=0)
-            traded = slice(1 + len(pricer.problem.budgets))
-            if (paid <= before * (1 + _LOSS))[traded].all():
-                best, legs = (corners, held), len(held)
-    if best is None:
-        return None
-    points = np.vstack([route.points[:first], best[0], route.points[last + 1 :]])
-    return pricer.price(
-        Route(points, np.vstack([route.controls[:first], best[1], route.controls[last:]]), route.target)
+    route, best, traded = priced.route, None, slice(1 + len(pricer.problem.budgets))
+    points, controls, time = (
+        route.points[first : last + 1],
+        route.controls[first],
+        priced.departures[first],
     )
+    most = (priced.costs + _LOSS * priced.legs[first:last, : len(priced.costs)].sum(axis=0))[traded]
+    for order in _regroupings(points):
+        if (corners := _zigzag(pricer, points, order, controls, time, legs - 1)) is not None:
+            simpler = price(pricer, route.by_way_of(first, last, corners[1:-1]))
+            if (simpler.costs[traded] <= most).all():
+                best, legs = simpler, len(corners) - 1
+    return best
 
 
-def _corners(points: np.ndarray) -> np.ndarray:
-    """The vertices at which legs begin and end."""
-    (moving,) = np.nonzero(lengths_of(points))
-    headings = np.diff(points, axis=0)[moving] / lengths_of(points)[moving, None]
+def _corners(route: Route, first: int, last: int) -> np.ndarray:
+    """The vertices at which legs begin and end, between two of them."""
+    moving = first + np.flatnonzero(route.lengths[first:last])
+    headings = np.diff(route.points, axis=0)[moving] / route.lengths[moving, None]
     sharp = np.einsum("ij,ij->i", headings[:-1], headings[1:]) < np.cos(_SHARP)
-    return np.concatenate([[0], moving[1:][sharp], [len(points) - 1]])
+    return np.concatenate([[first], moving[1:][sharp], [last]])
 
 
 def _is_uneven(pricer: Pricer, priced: Priced, corners: np.ndarray) -> np.ndarray:
@@ -103,19 +106,36 @@ def _is_uneven(pricer: Pricer, priced: Priced, corners: np.ndarray) -> np.ndarra
     steps = (route.points[after + 1] - route.points[after]) * _PROBE
     before = (corners[:-2] + after) // 2
     middles = (route.points[before] + route.points[before + 1]) / 2
-    there = pricer.legs(middles, middles + steps, route.controls[after]) / _PROBE
+    there = (
+        pricer.legs(middles, middles + steps, route.controls[after], priced.departures[before]) / _PROBE
+    )
     return ~np.isclose(there, priced.legs[after], rtol=_EVEN, atol=0).all(axis=1)
 
 
 def fewest_legs(pricer: Pricer, priced: Priced, goal: Goal) -> Priced:
-    """Try the whole route, then its halves, and so on."""
-    if not (pricer.problem.directional and pricer.problem.grid.ndim == 2 and priced.legal):
-        return priced
-    span = len(_corners(priced.route.points)) - 1
-    while span >= 3:
-        corners, improved = _corners(priced.route.points), False
-        uneven = _is_uneven(pricer, priced, corners)
+    """Stops and waits stay where they are."""
+    if pricer.problem.directional and pricer.problem.grid.ndim == 2 and priced.legal:
+        route = priced.route
+        fixed = np.union1d(
+            np.flatnonzero((route.sites != NOWHERE) | (route.waits > 0)), [0, len(route.controls)]
+        )
         # From the end, so that the vertices still to be tried keep their numbers.
+        for last, first in pairwise(fixed[::-1].tolist()):
+            if not route.yielding[first:last].any():
+                priced = _fewest_between(pricer, priced, goal, first, len(priced.route.points) - last)
+    return priced
+
+
+def _fewest_between(pricer: Pricer, priced: Priced, goal: Goal, begin: int, from_end: int) -> Priced:
+    """Try the whole stretch, then its halves, and so on."""
+
+    def corners_now() -> np.ndarray:
+        return _corners(priced.route, begin, len(priced.route.points) - from_end)
+
+    span = len(corners_now()) - 1
+    while span >= 3:
+        corners, improved = corners_now(), False
+        uneven = _is_uneven(pricer, priced, corners)
         for last in range(len(corners) - 1, 2, -span):
             first = max(last - span, 0)
             if uneven[first : last - 1].mean() > _MOSTLY:
@@ -123,7 +143,7 @@ def fewest_legs(pricer: Pricer, priced: Priced, goal: Goal) -> Priced:
             simpler = _simpler(pricer, priced, corners[first], corners[last], last - first)
             if simpler is not None and goal.rank(simpler)[0] <= goal.rank(priced)[0]:
                 priced, improved = simpler, True
-        legs = len(_corners(priced.route.points)) - 1
+        legs = len(corners_now()) - 1
         # Stretches that were simplified apart may now be simplified together.
         span = legs if improved and legs <= len(corners) // 2 else min(span // 2 + (3 < span < 6), legs)
     return priced
@@ -139,12 +159,26 @@ def inside_cones(pricer: Pricer, priced: Priced, clearance: float) -> Priced:
         return priced
     starts, steps = route.points[:-1], np.diff(route.points, axis=0)
     aside = _FRAGILE * np.cross(steps, (0, 0, 1))
-    turned = [pricer.legs(starts, starts + steps + sign * aside, route.controls) for sign in (1, -1)]
+    turned = [
+        pricer.legs(
+            starts, starts + steps + sign * aside, route.controls, priced.departures, route.yielding
+        )
+        for sign in (1, -1)
+    ]
     fragile = ~np.isclose(turned[0], turned[1], rtol=1e-3, atol=0).all(axis=1)
     if not fragile.any():
         return priced
-    headings = steps / np.maximum(lengths_of(route.points), np.finfo(float).tiny)[:, None]
+    headings = steps / np.maximum(route.lengths, np.finfo(float).tiny)[:, None]
     points = route.points.copy()
-    points[1:-1] += clearance * (fragile[:-1] | fragile[1:])[:, None] * (headings[:-1] - headings[1:])
-    pushed = pricer.price(Route(np.clip(points, 0, extent), route.controls, route.target))
-    return pushed if (pushed.costs <= priced.costs + _LOSS * abs(priced.costs)).all() else priced
+    points[1:-1] += (
+        clearance
+        * ((fragile[:-1] | fragile[1:]) & (route.sites[1:-1] == NOWHERE))[:, None]
+        * (headings[:-1] - headings[1:])
+    )
+    pushed = price(pricer, replace(route, points=np.clip(points, 0, extent)))
+    return (
+        pushed
+        if pushed.faults <= priced.faults + _LOSS
+        and (pushed.costs <= priced.costs + _LOSS * abs(priced.costs)).all()
+        else priced
+    )

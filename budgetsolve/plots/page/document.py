@@ -23,7 +23,7 @@ from budgetsolve.plots.view import (
     Point,
     View,
     departure_of,
-    departure_text,
+    field_title,
     front_of,
     front_title,
     level_of,
@@ -71,10 +71,7 @@ def page_data(result: Result, view: View) -> dict[str, Any]:
     frames = [
         {
             "budget": frame.limits[slider.budget.name] if slider.budget else None,
-            "title": (
-                f"Least {label}{limits_text(held)}{departure_text(result)}" if stored is None else label
-            )
-            + cut,
+            "title": (field_title(result, limits_text(held)) if stored is None else label) + cut,
             "field": number if stored is None else 0,
             "path": _path(result, frame.path) if frame.path else None,
         }

@@ -20,7 +20,7 @@ _MOST_PAIRS = 1 << 22  # of places whose distances are compared one by one
 _MOST_PARTS = 8
 
 
-class Moves(NamedTuple):
+class Tracks(NamedTuple):
     table: np.ndarray  # float64 (sources, moves, columns)
     aims: np.ndarray  # int32 (sources, tracks)
 
@@ -71,7 +71,7 @@ def nearest(points: np.ndarray, others: np.ndarray, count: int, radius: float) -
     return np.where(np.take_along_axis(np.asarray(squares), found, 1) <= radius**2, found, -1)
 
 
-class Mover:
+class Stepper:
     """Vertices are the grid's nodes, then the corners, then the target points.
 
     From origins, time runs backwards, and a path that reaches an origin early waits there.
@@ -120,7 +120,7 @@ class Mover:
         tolls = self.dynamics.tolls(points, times)[:, :, 0]
         return np.where(tolls.min(axis=1) < np.inf, tolls.argmin(axis=1), -1)
 
-    def moves_from(self, slices: Slices, points: np.ndarray, times: np.ndarray) -> Moves:
+    def moves_from(self, slices: Slices, points: np.ndarray, times: np.ndarray) -> Tracks:
         """Every move from places that are not vertices. Steps and waits end on a slice."""
         clock = self.clock
         ends = clock.span - np.maximum(np.floor((clock.span - times) / clock.step - 0.5), 0) * clock.step
@@ -137,7 +137,7 @@ class Mover:
         durations: np.ndarray,
         clearances: np.ndarray,
         around: Surroundings,
-    ) -> Moves:
+    ) -> Tracks:
         """`clearances` are the cells that a move from each point can cover and meet nothing."""
         dynamics, settings, headings = self.dynamics, self.table.settings, len(self.table.headings)
         hops = around.hops[:, (around.hops >= 0).any(axis=0)]
@@ -180,7 +180,7 @@ class Mover:
         tracks[:, headings] = np.column_stack([places, arrivals, waits[:, :-1]]).reshape(
             len(points), len(settings), -1
         )
-        return Moves(table, aims.astype(np.int32))
+        return Tracks(table, aims.astype(np.int32))
 
     def _exits(self, points: np.ndarray, around: Surroundings) -> tuple[np.ndarray, np.ndarray]:
         """The ends (sources, exits, 3) and the targets of the exits that any source has."""

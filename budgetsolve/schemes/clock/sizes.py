@@ -41,6 +41,10 @@ def _slice_bytes(problem: Problem) -> int:
     return (problem.grid.size + len(problem.corners)) * (4 * layer_offsets(problem)[-1] + 1)
 
 
+def layer_count(problem: Problem) -> int:
+    return 1
+
+
 def stored_bytes(problem: Problem) -> int:
     assert problem.clock is not None
     return (problem.clock.steps + 1) * _slice_bytes(problem)

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.model.problem import Problem
+from budgetsolve.schemes.choice import calls_for_tacks
 from budgetsolve.schemes.clock.actions import ANYWHERE, ARRIVAL, COSTS, EXIT
-from budgetsolve.schemes.clock.moves import Mover
+from budgetsolve.schemes.clock.moves import Stepper
 from budgetsolve.schemes.clock.sizes import MOVES_AT_ONCE
 from budgetsolve.schemes.clock.slices import LATENESS, OPTIMA, look_up, new_taps, slices_of
-from budgetsolve.schemes.interface import Arrays
+from budgetsolve.schemes.interface import ESTIMATE, ROUGH, Arrays
+from budgetsolve.search.proposer import Ground, Searcher
 
 BEST = math.nan  # in place of a departure: whichever is cheapest
 
@@ -73,10 +75,10 @@ class ClockSolution:
 
     def __init__(self, problem: Problem, static: Arrays, layers: list[Arrays]) -> None:
         self.problem, self._static = problem, static
-        self.mover = Mover(problem, static)
-        self.clock = self.mover.clock
+        self.stepper = Stepper(problem, static)
+        self.clock = self.stepper.clock
         self.slices = slices_of(problem, layers[0]["values"], layers[0]["marks"])
-        self.depart = 0.0
+        self.depart, self._ground = 0.0, Ground(problem)
 
     def leaving(self, depart: float) -> "ClockSolution":
         other = copy.copy(self)
@@ -99,14 +101,13 @@ class ClockSolution:
     def field(self) -> "ClockSolution | None":
         return self if self.problem.budgets and not self.problem.from_origins else None
 
-    def is_free(self, points: np.ndarray, departs: ArrayLike | None = None) -> np.ndarray:
-        """Whether each point is outside every obstacle at its departure; if that is open, ever."""
-        clock, times = self.clock, self._instants(len(points), departs)
-        free = self.mover.dynamics.is_free(points, np.nan_to_num(times))
-        for instant in np.linspace(0, clock.span, clock.steps + 1) if clock.jumps_move else ():
-            if len(rows := np.flatnonzero(~free & np.isnan(times))):
-                free[rows] = self.mover.dynamics.is_free(points[rows], instant)
-        return free
+    @cached_property
+    def worth(self) -> str:
+        """Interpolation is first-order along a tack, and has no order at all on rough ground."""
+        return ROUGH if calls_for_tacks(self.problem) else ESTIMATE
+
+    def proposer(self, start: np.ndarray, pool: ThreadPool) -> Searcher:
+        return Searcher(self._ground, start, pool)
 
     def look_up(
         self, points: np.ndarray, vertices: ArrayLike, times: ArrayLike, budgets: np.ndarray
@@ -123,8 +124,8 @@ class ClockSolution:
         return Outlook(out[:, LATENESS], optima.reshape(count, costs, costs), rest[:, 0], rest[:, 1:])
 
     def options(self, points: np.ndarray, times: np.ndarray, budgets: np.ndarray) -> Options:
-        table, aims = self.mover.moves_from(self.slices, points, times)
-        settings, count = self.mover.table.settings, budgets.shape[1]
+        table, aims = self.stepper.moves_from(self.slices, points, times)
+        settings, count = self.stepper.table.settings, budgets.shape[1]
         sources, moves = np.nonzero(table[:, :, ARRIVAL] < np.inf)
         tracks, rows = moves // len(settings), table[sources, moves]
         aim, paid, arrivals = aims[sources, tracks], rows[:, COSTS:], rows[:, ARRIVAL]
@@ -163,7 +164,7 @@ class ClockSolution:
         )
         return optima.reshape(*starts.shape[:-1], costs, costs)
 
-    def earliest_arrivals(self) -> np.ndarray:
+    def arrivals(self) -> np.ndarray:
         """The local time at which a path from each node, or to it, can end; inf if after the span."""
         (points, vertices), span = self._nodes(), self.clock.span
         if not self.problem.from_origins:
@@ -236,9 +237,9 @@ class ClockSolution:
         outlook = self.look_up(points, vertices, times, budgets)
         if self.problem.from_origins:
             self._sharpen(outlook, points, vertices, times, budgets)
-        near = (self.mover.landings_near(points, 1) >= 0).any(axis=1)
+        near = (self.stepper.landings_near(points, 1) >= 0).any(axis=1)
         awkward = np.flatnonzero((vertices < 0) & (near | np.isinf(outlook.lateness)))
-        size = max(MOVES_AT_ONCE // len(self.mover.table.beside), 1)
+        size = max(MOVES_AT_ONCE // len(self.stepper.table.beside), 1)
         for first in range(0, len(awkward), size):
             rows = awkward[first : first + size]
             options = self.options(points[rows], times[rows], budgets[rows])

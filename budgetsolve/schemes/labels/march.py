@@ -3,13 +3,13 @@
 import numpy as np
 
 from budgetsolve.compiled.pool import ThreadPool
+from budgetsolve.graph.arcs import Graph
+from budgetsolve.graph.resolution import bin_count
+from budgetsolve.graph.shortest import Exits
 from budgetsolve.model.problem import Problem
 from budgetsolve.schemes.interface import Arrays
-from budgetsolve.schemes.labels.fronts import SCALE, SQUEEZE, Fronts, axes_for
-from budgetsolve.schemes.labels.graph import Graph
-from budgetsolve.schemes.labels.links import Links
-from budgetsolve.schemes.labels.resolution import bin_count
-from budgetsolve.schemes.labels.search import LabelSearch, Rules
+from budgetsolve.schemes.labels.binned_fronts import SCALE, SQUEEZE, axes_for
+from budgetsolve.schemes.labels.bins import Binning, BinSearch
 
 _GAIN = 2.0**-10
 _TILT = 4.0  # over the bins: about the share of its distance from the optimum that a front falls in one
@@ -34,19 +34,15 @@ def _fit_axes(optima: np.ndarray, limits: np.ndarray, bins: int) -> np.ndarray:
 
 class LabelMarch:
     def __init__(
-        self, problem: Problem, back: Graph, exits: Links, optima: np.ndarray, pool: ThreadPool
+        self, problem: Problem, back: Graph, exits: Exits, optima: np.ndarray, pool: ThreadPool
     ) -> None:
-        """`back` is the reversed graph, and `optima` is as in `Fronts`."""
+        """`back` is the reversed graph, and `optima` is as in `BinnedFronts`."""
         self.count = self.window = bin_count(problem, len(back.sites))
         limits = np.array([budget.maximum for budget in problem.budgets], float) * (1 + 1e-5) + 1e-30
         self._back, self._axes = back, _fit_axes(optima, limits, self.count)
         floors = np.stack([optima[cost, :, cost] for cost in range(len(limits) + 1)], axis=1)
-        unread = Fronts(self._axes, optima, np.empty((0, 0, 0, 0), np.float32))
-        tilt, none = _TILT / self.count, np.empty(0)
-        rules = Rules(
-            floors, limits, self._axes, self.count, tilt, 0 * limits, _GAIN, np.inf, unread, none
-        )
-        self._search = LabelSearch(back, rules, exits, False, pool.halt)
+        rules = Binning(floors, limits, self._axes, self.count, _TILT / self.count, _GAIN)
+        self._search = BinSearch(back, rules, exits, pool.halt)
         self._pool = pool
         self._restored = 0
 

@@ -1,18 +1,35 @@
-"""The label scheme, as the pipeline sees it."""
+"""The label scheme, as the pipeline sees it.
 
-from dataclasses import replace
+Without stops, one layer holds the labels in bins. With them, each leg is a layer, from the last leg back.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from budgetsolve.compiled.pool import ThreadPool
+from budgetsolve.graph.network import Network
+from budgetsolve.graph.resolution import Resolution, resolution_of
+from budgetsolve.graph.shortest import shortest_paths
 from budgetsolve.model.problem import Problem
 from budgetsolve.schemes.interface import Arrays, March
-from budgetsolve.schemes.labels.lattice import lattice_for
+from budgetsolve.schemes.labels.listed_fronts import ListedFronts, search_leg
 from budgetsolve.schemes.labels.march import LabelMarch
-from budgetsolve.schemes.labels.moves import Mover
-from budgetsolve.schemes.labels.network import Network
-from budgetsolve.schemes.labels.resolution import Resolution, resolution_of
 from budgetsolve.schemes.labels.solution import LabelSolution, stored_network
+
+
+@dataclass
+class _LegMarch:
+    search: Callable[[], Arrays]
+    count: int = 1
+    window: int = 0
+
+    def advance(self, index: int) -> Arrays:
+        return self.search()
+
+    def restore(self, index: int, arrays: Arrays) -> None:
+        """No slice depends on another."""
 
 
 class LabelSolver:
@@ -22,44 +39,68 @@ class LabelSolver:
         self._network: Network | None = None
 
     def warm_up(self) -> None:
-        ndim, budgets = self._problem.grid.ndim, self._problem.budgets
+        problem, ndim = self._problem, self._problem.grid.ndim
         tiny = replace(
-            self._problem,
-            grid=replace(self._problem.grid, nodes=(2,) * ndim),
-            budgets=tuple(replace(budget, maximum=1.0) for budget in budgets),
-            solver=replace(self._problem.solver, levels=2),
+            problem,
+            grid=replace(problem.grid, nodes=(2,) * ndim),
+            budgets=tuple(replace(budget, maximum=budget.maximum or 1.0) for budget in problem.budgets),
+            solver=replace(problem.solver, levels=2),
         )
-        solver = LabelSolver(tiny, self._pool, Resolution((1,) * ndim, 1))
+        solver, layers = LabelSolver(tiny, self._pool, Resolution((1,) * ndim, 1)), list[Arrays]()
         static = solver.static_fields()
-        if budgets:
-            layer = {
-                name: array[None] for name, array in solver.march(tiny, static, []).advance(0).items()
-            }
-            LabelSolution(tiny, static, [layer]).at_nodes(np.ones(len(budgets)))
+        for _ in range(problem.sites.leg_count if problem.mission or problem.budgets else 0):
+            layers.append(
+                {name: it[None] for name, it in solver.march(tiny, static, layers).advance(0).items()}
+            )
+        LabelSolution(tiny, static, layers).at_nodes(np.ones(len(problem.budgets)))
 
     def static_fields(self) -> Arrays:
-        problem, (refine, reach) = self._problem, self._resolution
-        lattice = lattice_for(problem, refine)
-        network = Network.priced(Mover(problem), lattice, reach, np.arange(lattice.size), self._pool)
-        self._network = network
-        trees = network.trees(np.eye(len(problem.costs)))
-        optima = np.stack([tree.totals for tree in trees])
-        for cost in range(len(trees)):  # a tie-break may have cost a tree a trace of its own cost
-            np.maximum(optima[:, :, cost], optima[cost, :, cost].copy(), out=optima[:, :, cost])
-        nodes = lattice.of_nodes(np.arange(problem.grid.size))
-        return {
-            "optima": optima[:, nodes].transpose(0, 2, 1),
-            "target": np.append(network.exits.owners, -1)[trees[0].exits[nodes]].astype(np.int32),
-            "vertex_optima": optima,
+        """With stops, only the graph: the optima depend on the tanks, and so come from the labels."""
+        problem, costs = self._problem, len(self._problem.costs)
+        self._network = network = Network.over(problem, self._resolution, self._pool)
+        lattice = network.lattice
+        stored = {
             "arcs": network.graph.costs,
             "refine": lattice.refine,
             **{f"lines_{axis}": line for axis, line in zip("xyz", lattice.lines, strict=True)},
             "moved_sites": lattice.moved_sites,
             "moved_points": lattice.moved_points,
-            "reach": np.array([reach]),
+            "reach": np.array([network.reach]),
+        }
+        if problem.mission:
+            return stored
+        back, exits, halt = network.back, network.exits, self._pool.halt
+        trees = self._pool.map(
+            lambda row: shortest_paths(back, exits, row, halt), np.eye(network.ways.columns)
+        )
+        optima = np.stack([tree.totals[:, :costs] for tree in trees[:costs]])
+        for cost in range(costs):  # a tie-break may have cost a tree a trace of its own cost
+            np.maximum(optima[:, :, cost], optima[cost, :, cost].copy(), out=optima[:, :, cost])
+        nodes = lattice.of_nodes(np.arange(problem.grid.size))
+        targets = np.append(network.stops.sites[network.arrivals.heads - network.vertices], -1)
+        return stored | {
+            "optima": optima[:, nodes].transpose(0, 2, 1),
+            "target": targets[trees[0].exits[nodes]].astype(np.int32),
+            "vertex_optima": optima,
+            **({"arrivals": trees[-1].totals[nodes, -1]} if problem.clock else {}),
         }
 
     def march(self, problem: Problem, static: Arrays, layers: list[Arrays]) -> March:
-        network = self._network or stored_network(problem, static, self._pool)
-        self._network = None
-        return LabelMarch(problem, network.back, network.exits, static["vertex_optima"], self._pool)
+        network = self._network = self._network or stored_network(problem, static)
+        if not problem.mission:
+            self._network = None
+            return LabelMarch(problem, network.back, network.exits, static["vertex_optima"], self._pool)
+
+        def search() -> Arrays:
+            later = None
+            if layers:
+                first, costs, targets = (
+                    np.asarray(layers[-1][it][0]) for it in ("first", "costs", "targets")
+                )
+                later = ListedFronts(first, costs), targets
+            fronts, targets = search_leg(
+                network, problem.sites.leg_count - 1 - len(layers), later, self._pool
+            )
+            return fronts._asdict() | {"targets": targets}
+
+        return _LegMarch(search)

@@ -1,0 +1,1 @@
+"""A graph over the ground, whose arcs are real moves: what the label searches run on."""

@@ -1,1 +1,0 @@
-"""Paths with refills and waypoints."""

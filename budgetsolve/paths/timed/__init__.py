@@ -1,1 +1,0 @@
-"""Paths against a clock: traced through the field, then polished with their real times."""

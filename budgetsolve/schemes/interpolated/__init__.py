@@ -1,0 +1,1 @@
+"""What the fitted scheme and the paper's algorithms share: their stages, their queries and tracing."""
