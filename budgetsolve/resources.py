@@ -52,14 +52,14 @@ class Growth:
 @contextmanager
 def watching_memory(proc: Path = _PROC) -> Iterator[Growth]:
     """The growth is known when the block ends."""
-    growth, (resident, highest) = Growth(), _own_memory(proc)
+    growth, (resident, highest) = Growth(), own_memory(proc)
     yield growth
-    resident_after, highest_after = _own_memory(proc)
+    resident_after, highest_after = own_memory(proc)
     growth.kept = max(resident_after - resident, 0)
     growth.peak = highest_after - resident if highest_after > highest else growth.kept
 
 
-def _own_memory(proc: Path) -> tuple[int, int]:
+def own_memory(proc: Path = _PROC) -> tuple[int, int]:
     """What is resident now, and the most that has been. Without /proc, only the second is known."""
     most = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     now, highest = (sum(_bytes_in(proc / "self/status", key)) or most for key in ("VmRSS", "VmHWM"))

@@ -13,6 +13,7 @@ from budgetsolve.builder.assemble import Model
 from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.config.load import Config
 from budgetsolve.errors import InputError, StoppedError
+from budgetsolve.inputs.isolation import stop_decoder
 from budgetsolve.progress import Progress
 from budgetsolve.resources import default_threads
 from budgetsolve.schemes.choice import layer_count
@@ -54,6 +55,7 @@ def solve(
         # A result that is up to date needs no disk, so that is checked later if there is one.
         require_room(config, sketch(config), path, disk=not path.exists())
     job = _Job(config, model_of(config), path, Workspace(path), pool, progress, began)
+    stop_decoder()
     for warning in job.model.warnings:
         progress.warn(warning)
     reused = job.finish(restart, patience)

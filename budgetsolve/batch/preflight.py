@@ -13,6 +13,7 @@ from budgetsolve.builder.assemble import Model, budgets_of, build, costs_of, out
 from budgetsolve.config.load import Config, config_from, load_config
 from budgetsolve.discretisation.resolution import LEAST_STEP
 from budgetsolve.errors import InputError
+from budgetsolve.inputs.isolation import decoder_peak
 from budgetsolve.model.cost_model import CostModel, Outlines, Program
 from budgetsolve.model.problem import Problem, SolverOptions
 from budgetsolve.resources import Growth, available_disk, available_memory, format_bytes, watching_memory
@@ -25,6 +26,7 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | Config
 # The interpreter with its libraries, the compiler of a first run, the checkpoint's backlog, and the
 # blocks being written. The readers of input files come on top.
 _PROGRAM_BYTES = 400_000_000
+_COMPILER_BYTES = 250_000_000  # of those
 # Padded chunks, HDF5's indices, and the vertices that are not nodes.
 _OVERHEAD = 1.1
 
@@ -68,6 +70,8 @@ def validate(
     with watching_memory() as inputs:
         require_room(config, sketch(config), path)
         model = model_of(config)
+    # The decoder's process has ended before the compiler starts, so the two share their room.
+    inputs.peak += max(decoder_peak() - _COMPILER_BYTES, 0)
     return Checked(config, model, require_room(config, model.problem, path, inputs=inputs))
 
 

@@ -18,6 +18,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from budgetsolve.errors import InputError
+from budgetsolve.resources import own_memory
 
 _IDLE_SECONDS = 3.0
 # The processor time that one call may take: this much, and more for each byte that it decodes.
@@ -28,8 +29,9 @@ Answer = TypeVar("Answer")
 
 class _Decoder:
     def __init__(self) -> None:
-        self._lock, self._used = threading.Lock(), 0.0
+        self._lock, self._used = threading.RLock(), 0.0
         self._process: subprocess.Popen | None = None
+        self.peak = 0  # the most bytes that a process of it has held
 
     def ask(self, request: tuple) -> tuple[bool, Any]:
         with self._lock:
@@ -38,7 +40,9 @@ class _Decoder:
             try:
                 pickle.dump(request, process.stdin)
                 process.stdin.flush()
-                return pickle.load(process.stdout)
+                answered, answer, peak = pickle.load(process.stdout)
+                self.peak = max(self.peak, peak)
+                return answered, answer
             except BaseException as error:  # after which a late answer would go to the next call
                 self.stop()
                 if isinstance(error, EOFError | OSError | pickle.UnpicklingError):
@@ -70,28 +74,37 @@ class _Decoder:
                     self.stop()
 
     def stop(self) -> None:
-        process, self._process = self._process, None
-        if process is not None:
-            with suppress(OSError), process:
-                process.kill()
+        with self._lock:
+            process, self._process = self._process, None
+            if process is not None:
+                with suppress(OSError), process:
+                    process.kill()
 
 
 _decoders: dict[int, _Decoder] = {}  # by process, since a forked one must not share its parent's
 
 
+def _decoder() -> _Decoder:
+    return _decoders.setdefault(os.getpid(), _Decoder())
+
+
 def apart(function: Callable[..., Answer], *arguments: Any, size: int = 0) -> Answer:
     """The function's answer, or its refusal. `size` is the number of bytes that it decodes."""
-    decoder = _decoders.setdefault(os.getpid(), _Decoder())
-    answered, answer = decoder.ask((function, arguments, _SECONDS + size * _SECONDS_A_BYTE))
+    answered, answer = _decoder().ask((function, arguments, _SECONDS + size * _SECONDS_A_BYTE))
     if not answered:
         raise InputError(answer)
     return answer
 
 
+def decoder_peak() -> int:
+    """The most memory that decoding has taken, in bytes."""
+    return _decoder().peak
+
+
 @atexit.register
-def _stop() -> None:
-    if decoder := _decoders.get(os.getpid()):
-        decoder.stop()
+def stop_decoder() -> None:
+    """A later call starts it again."""
+    _decoder().stop()
 
 
 def _serve() -> None:
@@ -112,7 +125,7 @@ def _serve() -> None:
             cause = str(error).strip().partition("\n")[0][:300] or type(error).__name__
             answer = False, f"it is damaged, or of a kind that its decoder does not read ({cause})"
         signal.setitimer(signal.ITIMER_PROF, 0)
-        pickle.dump(answer, answers, pickle.HIGHEST_PROTOCOL)
+        pickle.dump((*answer, own_memory()[1]), answers, pickle.HIGHEST_PROTOCOL)
         answers.flush()
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from budgetsolve.errors import InputError
-from budgetsolve.inputs.isolation import apart
+from budgetsolve.inputs.isolation import apart, decoder_peak
 from budgetsolve.inputs.raster import LONLAT, Area
 from budgetsolve.inputs.rasters import describe, load
 from budgetsolve.inputs.source import Source
@@ -255,3 +255,8 @@ def test_a_decoder_that_crashes_or_prints_does_no_harm(capfd):
         apart(os.abort)
     assert apart(os.write, 1, b"noise") == 5
     assert capfd.readouterr() == ("", "")
+
+
+def test_the_decoders_memory_is_known():
+    apart(np.ones, 10_000_000)
+    assert decoder_peak() > 80_000_000
