@@ -24,7 +24,7 @@ _PERIODS = (360, 2 * math.pi)
 
 class Direction(NamedTuple):
     period: float
-    stated: bool  # by the file; otherwise it is a guess
+    stated: bool  # by the file or by the problem; otherwise it is a guess
     bearing: bool  # whether it points somewhere on the map, which a slope or a phase does not
     from_north: bool = False  # whether the file says that it is clockwise from true north
 
@@ -37,14 +37,14 @@ def direction_of(
     `steers` says that the drift depends on it.
     """
     words, scale = f"{sheet.description} {sheet.name}".lower(), abs(given.scale or 1)
-    own = full_turn_in(sheet.units)
-    if own is None and (sheet.is_part or is_known(sheet.units or "")):
+    own, asked = full_turn_in(sheet.units), given.interpolation == "direction"
+    if own is None and (sheet.is_part or is_known(sheet.units or "")) and not asked:
         return None
     scaled = next((it for it in _PERIODS if own and math.isclose(own * scale, it, rel_tol=1e-3)), None)
     said = bool(_DIRECTION.search(words))
-    if said and scaled:
+    if asked or (said and scaled):
         north = bool(_FROM_NORTH.search(f"{words} {sheet.units}".lower()))
-        return Direction(scaled, True, True, north)
+        return Direction(scaled or used or 360, True, True, north)
     names = f"{key[1]} {sheet.name}".lower()
     # With `components`, a name such as `dir_x` is that of a vector's part.
     named = said or (not given.components and any(it.search(names) for it in (_DIRECTION, _SHORT_NAME)))

@@ -98,7 +98,7 @@ class Rasters:
         if not direction.stated and not raster.nearest and wraps(raster.values, raster.circle):
             self.warnings.append(
                 f"`{key[1]}` is taken for a direction with a full turn of {direction.period:.4g}, and "
-                "is interpolated round the circle; if it is none, say `interpolation: linear`"
+                "is interpolated round the circle; say `interpolation: direction`, or else `linear`"
             )
         if frame or direction.from_north:
             way = np.sign(self._sources[key].scale or 1)

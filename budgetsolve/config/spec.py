@@ -101,7 +101,7 @@ class FileField(Section):
 
     file: Files = Field(description="With `time`, also a list of files with a forecast's steps.")
     time_units: Text | None = Field(None, description="In place of the file's: hours since 2024-10-28.")
-    interpolation: Literal["linear", "nearest"] | None = None
+    interpolation: Literal["linear", "nearest", "direction"] | None = None
     variable: Text | None = Field(None, description="The array to read, if the file has several.")
     select: dict[str, Expression] = Field({}, description="A coordinate for each further dimension.")
     band: Count | None = None

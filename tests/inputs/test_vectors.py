@@ -118,6 +118,7 @@ ACROSS_NORTH = np.tile([350.0, 350, 350, 30, 30, 30], (6, 1))
     [
         (ACROSS_NORTH, STATED, {}, [355, 10]),
         (ACROSS_NORTH - 180, STATED, {}, [175, -170]),
+        (ACROSS_NORTH, {}, {"interpolation": "direction"}, [355, 10]),
         (np.radians(ACROSS_NORTH), STATED | {"units": "rad"}, {}, np.radians([355, 10])),
         (ACROSS_NORTH, STATED, {"scale": np.pi / 180}, np.radians([355, 10])),
         (ACROSS_NORTH, {"units": "m"}, {}, [310, 190]),
