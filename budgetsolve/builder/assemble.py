@@ -23,6 +23,7 @@ from budgetsolve.builder.program.cells import folded
 from budgetsolve.builder.program.emit import emit, margins_of
 from budgetsolve.builder.program.graph import DIRECTED, TooManyOperationsError, Value, ancestry
 from budgetsolve.builder.sampled import SampledInputs, scenery_of
+from budgetsolve.builder.seams import sealed
 from budgetsolve.builder.sight import Sight
 from budgetsolve.builder.targets import Targets
 from budgetsolve.config import limits
@@ -104,8 +105,9 @@ def _build(context: BuildContext) -> Model:
     targets = Targets(context, costs_of(spec), blocked, motion.passable())
     _check_starts(context, targets)
 
-    rates, swept = folded(motion.rates(barred)), is_swept(context, motion, blocked)
-    values = output_values(context, motion, barred, swept)
+    impassable = sealed(context, obstacles, motion, barred)
+    rates, swept = folded(motion.rates(impassable)), is_swept(context, motion, blocked)
+    values = output_values(context, motion, barred, impassable, swept)
     names, clock = list(values), None
     if context.span is None:
         values["exits"] = [toll for row in targets.exits for toll in row]

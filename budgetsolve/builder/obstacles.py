@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import shapely
@@ -12,6 +12,7 @@ from budgetsolve.builder.boxes import watertight
 from budgetsolve.builder.context import BuildContext
 from budgetsolve.builder.distance import distance_to
 from budgetsolve.builder.metric import raster_of
+from budgetsolve.builder.moving import MovingShape, moving_shape
 from budgetsolve.builder.plane.contours import contour
 from budgetsolve.builder.plane.solid import Solid, build_solid, plugged, thickened
 from budgetsolve.builder.program.graph import TIMED, Value
@@ -43,6 +44,7 @@ class Obstacles:
         self._context = context
         self.blocking, self.opaque = Shapes(), Shapes()
         self._bare = Shapes()  # without clearances, but for the tests, which are those that block
+        self.moving: dict[Key, MovingShape] = {}
         self._waiting: list[tuple[Key, float]] = []
         for index, obstacle in enumerate(context.spec.obstacles):
             self._add(("obstacles", index, obstacle.kind), obstacle)
@@ -67,11 +69,11 @@ class Obstacles:
                 test = self._add_test(key, clearance)
                 if not test.traits & TIMED:
                     opaque.tests[key] = test
-                elif obstacle.opaque and context.spec.observers:
-                    context.warnings.append(
-                        f"obstacles.{key[1]} changes with t, so it casts no shadow; "
-                        "`opaque: false` says that none is wanted"
-                    )
+                else:
+                    self._warn_of_shadow(key, obstacle)
+        elif (moving := moving_shape(context, key, obstacle, clearance)) is not None:
+            self.moving[key], self.blocking.tests[key] = moving, moving.inside
+            self._warn_of_shadow(key, obstacle)
         elif (circle := obstacle.circle or obstacle.ball) is not None:
             self._add_ball(key, circle, clearance, opaque)
         elif obstacle.box is not None and context.grid.ndim != 2:
@@ -95,6 +97,13 @@ class Obstacles:
                 self.blocking.polygons.append(context.metric.grown(shape, clearance))
                 self._bare.polygons.append(shape)
 
+    def _warn_of_shadow(self, key: Key, obstacle: Obstacle) -> None:
+        if obstacle.opaque and self._context.spec.observers:
+            self._context.warnings.append(
+                f"obstacles.{key[1]} changes with t, so it casts no shadow; "
+                "`opaque: false` says that none is wanted"
+            )
+
     def _add_ball(self, key: Key, circle: Circle, clearance: float, opaque: Shapes) -> None:
         ground = self._context.metric
         centre, radius = ball = ball_of(self._context, key, circle)
@@ -113,7 +122,10 @@ class Obstacles:
         context = self._context
         test = self.blocking.tests[key] = context.scope.of_position(key).as_truth()
         if clearance > 0 and test.traits & TIMED:
-            message = "an obstacle that changes with t has no clearance: widen it, with `clearance: 0`"
+            message = (
+                "a `where` that changes with t takes no clearance; write it as a `circle`, `box` or "
+                "`polygon` that moves, or widen it and give it `clearance: 0`"
+            )
             raise context.config.error(key, message)
         if clearance > 0:
             if context.grid.ndim != 2:
@@ -124,9 +136,21 @@ class Obstacles:
     @cached_property
     def distance(self) -> Value | None:
         """To the obstacles as they are drawn. Those that depend on sight or on this are left out."""
+        found = [self._distance_to_fixed(), *(shape.distance() for shape in self.moving.values())]
+        distances = [distance for distance in found if distance is not None]
+        return reduce(lambda a, b: a.through(Op.MIN, b), distances) if distances else None
+
+    def _distance_to_fixed(self) -> Value | None:
         context, bare = self._context, self._bare
-        waiting = dict(self._waiting)
-        tests = [test for key, test in self.blocking.tests.items() if key not in waiting]
+        left_out = {*dict(self._waiting), *self.moving}
+        kept = {key: test for key, test in self.blocking.tests.items() if key not in left_out}
+        context.warnings += [
+            f"`distance()` takes obstacles.{key[1]} as it is at `time.from`; "
+            "it follows only a `circle`, `box` or `polygon` that moves"
+            for key, test in kept.items()
+            if test.traits & TIMED
+        ]
+        tests = list(kept.values())
         if context.grid.ndim != 2:
             return distance_to(context, [], bare.boxes, bare.balls, tests)
         polar = [ball for ball in self.blocking.balls if context.metric.holds_pole(*ball)]

@@ -27,21 +27,21 @@ def is_swept(context: BuildContext, motion: Motion, blocked: Value) -> bool:
 
 
 def output_values(
-    context: BuildContext, motion: Motion, barred: Value, swept: bool
+    context: BuildContext, motion: Motion, barred: Value, impassable: Value, swept: bool
 ) -> dict[str, list[Value]]:
-    """By the names of the fields of `Outputs`."""
+    """By the names of the fields of `Outputs`. `barred` bars a wait, and `impassable` a move."""
     spec, ways = context.spec, {}
     if context.span or motion.signed:
         ways["holding"] = motion.waiting_rates(barred, moored=False)
     if spec.stops and (ways or any(stop.duration for stop in spec.stops.values())):
         ways["moored"] = motion.waiting_rates(barred, moored=True)
     if context.span and swept:  # only time can make it better to be slow
-        ways["yielding"] = motion.rates(barred, yielding=True)
+        ways["yielding"] = motion.rates(impassable, yielding=True)
     return {
         **ways,
         **{f"{name}_margins": margins_of(rates) for name, rates in ways.items()},
         "velocity": motion.velocity() if motion.drift else [],
-        "shut": _changing_parts(barred),
+        "shut": _changing_parts(barred | impassable),
     }
 
 

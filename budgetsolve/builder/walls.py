@@ -112,7 +112,7 @@ class Walls:
                 zero = never if node.bounds[0] > 0 else ~node
                 sure[node] = node.as_truth(), zero, endless
             elif node.operands:
-                sure[node] = _implied(node, [sure[operand] for operand in node.operands])
+                sure[node] = implied(node, [sure[operand] for operand in node.operands])
             else:
                 sure[node] = never, never, never
         return sure
@@ -198,7 +198,7 @@ class Walls:
         return high
 
 
-def _implied(node: Value, operands: list[tuple[Value, Value, Value]]) -> tuple[Value, Value, Value]:
+def implied(node: Value, operands: list[tuple[Value, Value, Value]]) -> tuple[Value, Value, Value]:
     """Where an instruction's result is not 0, is 0 and is infinite, from the same of its operands.
 
     Infinite stands for either sign, and 0 * inf for both: nothing moves at such a speed or rate.

@@ -64,6 +64,8 @@ def _expressions(spec: Spec) -> Iterator[tuple[Key, float | str]]:
     found["speed",] = spec.speed
     found |= {("drift", axis): part for axis, part in enumerate(spec.drift or [])}
     found |= {("obstacles", i, "where"): obstacle.where for i, obstacle in enumerate(spec.obstacles)}
+    for owner, shape in [*((("obstacles", i), it) for i, it in enumerate(spec.obstacles)), *spec.sites]:
+        found |= {(*owner, *key): formula for key, formula in shape.formulas.items()}
     for name, observer in spec.observers.items():
         found |= {("observers", name, "at", axis): part for axis, part in enumerate(observer.at)}
     for name, cost in spec.costs.items():

@@ -6,15 +6,18 @@ from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, model_val
 
 from budgetsolve.config.values import (
     Amount,
+    Centre,
     Count,
     Departure,
     Distance,
+    Ends,
     Entry,
     Expression,
     Files,
     Interval,
     Label,
     Maximum,
+    Measures,
     Moment,
     Name,
     NodeCount,
@@ -24,6 +27,7 @@ from budgetsolve.config.values import (
     Place,
     Point,
     Positive,
+    Radius,
     Spacings,
     Text,
     Width,
@@ -65,7 +69,15 @@ class Section(BaseModel):
         return self
 
 
-class Ranges(Section):
+class Axes(Section):
+    @model_validator(mode="after")
+    def _has_known_axes(self) -> Self:
+        if tuple(axis for axis, pair in self if pair is not None) not in AXES:
+            raise ValueError("give `x`; `x` and `y`; `x`, `y` and `z`; or `lon` and `lat`")
+        return self
+
+
+class Ranges(Axes):
     """The two ends along each axis: x; x and y; x, y and z; or lon and lat, in degrees."""
 
     x: Interval | None = None
@@ -81,11 +93,15 @@ class Ranges(Section):
             found["lon"] = (self.lon[0], self.lon[1] + 360)
         return found
 
-    @model_validator(mode="after")
-    def _has_known_axes(self) -> Self:
-        if tuple(self.ends) not in AXES:
-            raise ValueError("give `x`; `x` and `y`; `x`, `y` and `z`; or `lon` and `lat`")
-        return self
+
+class Box(Axes):
+    """The two ends along each axis of the domain. An obstacle's may be expressions of t."""
+
+    x: Ends | None = None
+    y: Ends | None = None
+    z: Ends | None = None
+    lon: Measures | None = Field(None, description="West, then east, even across the date line.")
+    lat: Ends | None = None
 
 
 class GridSpec(Section):
@@ -184,15 +200,15 @@ class Ellipse(Section):
 class Circle(Section):
     """A disc, or in 3-D a ball. On a sphere or in a coordinate system the radius is in metres."""
 
-    center: Point
-    radius: Positive
+    center: Centre = Field(description="With `time`, expressions of t make an obstacle move.")
+    radius: Radius
 
 
 class Shape(Section):
-    box: Ranges | None = None
+    box: Box | None = None
     circle: Circle | None = None
     ball: Circle | None = None
-    polygon: Annotated[list[Pair], Field(min_length=3)] | None = None
+    polygon: Annotated[list[Measures], Field(min_length=3)] | None = None
     where: Expression | None = Field(None, description="The places where an expression is true.")
     map: Text | None = Field(None, description="A ROS map's occupied and unknown cells.")
     geojson: Text | None = None
@@ -211,6 +227,16 @@ class Shape(Section):
     @property
     def kind(self) -> str:
         return next(key for key in self.one_of if self._has(key))
+
+    @property
+    def formulas(self) -> dict[tuple[str | int, ...], str]:
+        """The coordinates and the radius that are written as expressions, by their keys within it."""
+        rows = [*(self.box or ()), *enumerate(self.polygon or ())]
+        found: dict[tuple[str | int, ...], float | str] = {}
+        if circle := self.circle or self.ball:
+            rows, found = [("center", circle.center)], {("radius",): circle.radius}
+        found |= {(name, i): part for name, row in rows for i, part in enumerate(row or ())}
+        return {(self.kind, *key): part for key, part in found.items() if isinstance(part, str)}
 
 
 _SHAPES = ("box", "circle", "ball", "polygon", "where", "map", "geojson", "file")

@@ -51,6 +51,22 @@ def _finite_expression(value: Any) -> float | str:
     return "inf" if expression == math.inf else expression
 
 
+def _measure(value: Any) -> float | str:
+    """A shape's coordinate or radius. Text that reads as a number is one."""
+    if isinstance(value, str) and not _DECIMAL_COMMA.fullmatch(value):
+        try:
+            float(value)
+        except ValueError:
+            return value
+    return _number(value)
+
+
+def _radius(value: Any) -> float | str:
+    if isinstance(radius := _measure(value), float) and radius <= 0:
+        raise ValueError(f"expected a number above 0, not {quoted(value)}")
+    return radius
+
+
 def _is_word(text: str) -> bool:
     return text.isidentifier() and len(text) <= limits.NAME_CHARACTERS
 
@@ -73,8 +89,8 @@ def _label(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def _rising(ends: list[float]) -> list[float]:
-    if ends[0] > ends[1]:
+def _rising(ends: list[Any]) -> list[Any]:
+    if all(isinstance(end, float) for end in ends) and ends[0] > ends[1]:
         raise ValueError(f"the lower end comes first: write [{ends[1]:g}, {ends[0]:g}]")
     return ends
 
@@ -177,6 +193,15 @@ Spacings = Annotated[
 
 Place = Annotated[
     list[Expression], BeforeValidator(_listed, json_schema_input_type=float | str | list[float | str])
+]
+
+# The parts of a shape: numbers, or expressions of parameters and of t.
+Measure = Annotated[float | str, BeforeValidator(_measure)]
+Radius = Annotated[float | str, BeforeValidator(_radius)]
+Measures = Annotated[list[Measure], Field(min_length=2, max_length=2)]
+Ends = Annotated[Measures, AfterValidator(_rising)]
+Centre = Annotated[
+    list[Measure], BeforeValidator(_listed, json_schema_input_type=float | str | list[float | str])
 ]
 
 Moment = Annotated[float | str, BeforeValidator(_moment)]

@@ -13,7 +13,7 @@ _CELLS_AT_ONCE = 1 << 14
 # Beyond a few, reading them costs more than the comparisons that they replace.
 _MORE_RASTERS, _MORE_SAMPLES = 4, 1 << 25
 
-Lattice = tuple[tuple[float, ...], ...]  # a raster's shape, origin and spacing
+Lattice = tuple[tuple[float, ...], ...]  # a raster's shape, origin, spacing and nudge
 
 
 def lattices_of(values: Sequence[Value]) -> dict[Value, Lattice]:
@@ -22,7 +22,7 @@ def lattices_of(values: Sequence[Value]) -> dict[Value, Lattice]:
     for value in ancestry(values):
         if value.op == Op.NEAREST:
             raster = value.graph.rasters[value.detail[0]]
-            found[value] = raster.values.shape, tuple(raster.origin), tuple(raster.spacing)
+            found[value] = raster.values.shape, tuple(raster.origin), tuple(raster.spacing), raster.nudge
         elif value.operands:
             lattices = {found.get(operand) for operand in value.operands if operand.number is None}
             if len(lattices) == 1 and (lattice := lattices.pop()) is not None:

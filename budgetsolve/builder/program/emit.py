@@ -108,7 +108,9 @@ def _frame(raster: LocalRaster) -> np.ndarray:
 def _pack(rasters: list[LocalRaster]) -> tuple[np.ndarray, np.ndarray]:
     frames, parts = [], [np.zeros(0)]
     for raster in rasters:
-        frames.append([*_frame(raster).ravel(), raster.start or sum(map(len, parts))])
+        frame = _frame(raster)
+        frame[0, : len(raster.nudge)] -= raster.nudge
+        frames.append([*frame.ravel(), raster.start or sum(map(len, parts))])
         parts += [] if raster.start else [raster.values.ravel()]
     samples = np.concatenate(parts)
     return np.array(frames, float).reshape(-1, 10), samples

@@ -46,6 +46,7 @@ class LocalRaster(NamedTuple):
     origin: tuple[float, ...]
     spacing: tuple[float, ...]
     start: int | None = None  # counted from the end of `Graph.forecasts`, if the values lie there
+    nudge: tuple[float, ...] = ()  # it is read so far from the position; its lines stay where they are
 
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True)
