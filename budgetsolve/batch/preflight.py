@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from budgetsolve.batch.clutter import clutter_bytes
 from budgetsolve.builder.assemble import Model, budgets_of, build, costs_of, outline
 from budgetsolve.config.load import Config, config_from, load_config
 from budgetsolve.discretisation.resolution import LEAST_STEP
@@ -125,9 +126,10 @@ def estimate(config: Config, problem: Problem, output: Path, inputs: Growth | No
     # The model keeps the rasters that the program's samples were copied from, and writing the result
     # copies them once more.
     held = max(inputs.kept, rasters + program.samples.nbytes) + program.samples.nbytes
+    working = sizes_of(problem).working_bytes(problem) + clutter_bytes(problem)
     workspace = Workspace(output)
     return Needs(
-        memory=_PROGRAM_BYTES + max(inputs.peak, held + sizes_of(problem).working_bytes(problem)),
+        memory=_PROGRAM_BYTES + max(inputs.peak, held + working),
         disk=int(
             _OVERHEAD * (2 * sizes_of(problem).stored_bytes(problem) + fields + level + dense + rasters)
         ),

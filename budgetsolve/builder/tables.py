@@ -69,11 +69,11 @@ class Table:
         elif count == 2:
             return read_surface(self._path, given.column)
         elif ranged:
-            table = read_ranges(self._path, given.column, given.key, None)
+            table = read_ranges(self._path, given.column, given.key, given.ranges_hold)
         else:
             table = read_column(self._path, given.column, given.key)
         if ranged and isinstance(table, Column) and (ranges := of_keys(table.rows)):
-            ranges, overlap = in_table(ranges, None)
+            ranges, overlap = in_table(ranges, given.ranges_hold)
             notes = [f"the table `{self._name}`: {overlap}"] * bool(overlap)
             return Ranges(ranges, table.default, (*table.warnings, *notes))
         return table

@@ -149,10 +149,13 @@ class TableOptions(Section):
     interpolation: Literal["linear", "none"] | None = Field(
         None, description="Default: none for whole numbers that change by steps, else linear."
     )
+    ranges_hold: Literal["min", "max"] | None = Field(
+        None, description="Which end a range holds where two meet. Default: max, as in QGIS."
+    )
 
 
 class FileTable(TableOptions):
-    """Classes, a curve or a polar, from a text file."""
+    """Classes, ranges, a curve or a polar, from a text file."""
 
     file: Text
     column: Text | None = Field(None, description="The column of values, if there are several.")

@@ -203,6 +203,7 @@ def test_mistakes_are_named(with_table, table, rate, message):
         ("0 21 1\n21 52 2\n52 100 3\n", {}),
         ("name,from,to,area,harm\nlow,0,40,7,1\nmid,41,52,7,2\nhigh,53,99,7,3\n", {"column": "harm"}),
         ("class,min,max,harm\n1,0,21,1\n2,21,52,2\n3,52,99,3\n", {"column": "harm", "key": "min"}),
+        ("min,max,value\n0,41,1\n41,90,2\n90,100,3\n", {"ranges_hold": "min"}),
         ("min,max,value\n0,21,1\n21,52,2\ndefault,,3\n", {}),
         ("slope,cost\n0 - 21,1\n21 - 52,2\n> 52,3\n", {}),
         ("# rules\n* = 3 rest\n1 thru 60 = 2 wood, mostly\n11 21 = 1\nend\n21 = 9\n", {}),
