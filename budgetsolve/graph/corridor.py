@@ -12,6 +12,7 @@ from budgetsolve.graph.network import Network
 from budgetsolve.model.route import Route
 
 _ARCS = 2e6  # what a corridor can afford: a few tenths of a second's pricing
+_ARCS_WITH_CLOCK = 2e5  # each is priced for every label
 _SUBDIVISION = (2, 4)  # the fewest and the most fine cells in a coarse one, along an axis
 
 
@@ -52,7 +53,7 @@ def corridor_around(
     lattice, ndim, affordable = (
         network.lattice,
         network.problem.grid.ndim,
-        _ARCS / len(network.graph.offsets),
+        (_ARCS_WITH_CLOCK if network.problem.clock else _ARCS) / len(network.graph.offsets),
     )
     mask = spine = widened(
         _marked(lattice, np.concatenate([_sites_along(lattice, it) for it in routes])), 2, 2

@@ -134,7 +134,10 @@ def arrivals_of(ways: Ways, lattice: Lattice, graph: Graph, reach: int) -> tuple
     """The stops, the links from vertices to them, and how many of them lie at the problem's points."""
     static, given = ways.static, ways.problem.target_points
     rows, sites = on_regions(static, given)  # a point inside a region is a stop of that region too
-    groups = [(given, np.arange(len(given)), point_range(ways, reach)), (given[rows], sites, RIM_RANGE)]
+    groups: list[tuple] = [
+        (given, np.arange(len(given)), point_range(ways, reach)),
+        (given[rows], sites, RIM_RANGE),
+    ]
     vertices, hubs = np.empty(0, int), len(given) + len(rows)
     if len(static.cost_model.program.exits):
         found = []

@@ -109,7 +109,7 @@ class Network:
         return joined(*parts)
 
     def charging_times(self, points: np.ndarray) -> np.ndarray:
-        """How long the wait is that a link from a vertex to itself stands for; inf if it gains nothing."""
+        """The wait that a link from a vertex to itself stands for; inf if it gains nothing."""
         problem = self.problem
         gains = self.ways.pricer.waits(points, 0.0, 1.0)[0][:, len(problem.costs) : -1]
         shares = np.nan_to_num(gains, posinf=0) / [problem.budgets[it].maximum for it in problem.signed]

@@ -1,4 +1,4 @@
-"""Whether the ground is too rough to interpolate over, or to search coarsely. Nothing here is compiled."""
+"""Whether the ground is too rough to interpolate, or to search coarsely. Nothing here is compiled."""
 
 import math
 

@@ -52,7 +52,7 @@ class Priced:
 
 
 def excess_of(amounts: np.ndarray, limits: np.ndarray, rounding: float) -> float:
-    """The sum of the shares by which amounts exceed their limits. Against 0, the excess itself counts."""
+    """The sum of the shares by which amounts exceed their limits. Against 0, the excess counts."""
     over = amounts > limits + rounding * abs(limits)
     return float(((amounts[over] - limits[over]) / np.where(limits[over] > 0, limits[over], 1.0)).sum())
 
@@ -81,7 +81,7 @@ class Tank:
         ]
 
     def draws(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each step, the most that a run of steps which ends with it takes, and where that begins."""
+        """For each step, the most that a run of steps up to it takes, and where that run begins."""
         most, since = self.drawn.copy(), np.arange(len(self.drawn))
         used = np.cumsum(self.net)
         for first, stop in zip([0, *(self.refills + 1)], [*(self.refills + 1), len(used)], strict=True):

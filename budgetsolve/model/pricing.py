@@ -167,7 +167,7 @@ class Pricer:
     def _rests(self) -> np.ndarray:
         ranges = self.problem.control_ranges
         count = max(round(_RESTS ** (1 / max(len(ranges), 1))), 2)
-        return np.array(list(itertools.product(*(np.linspace(*ends, count) for ends in ranges))))
+        return np.array(list(itertools.product(*(np.linspace(it[0], it[1], count) for it in ranges))))
 
     def waits(
         self, points: np.ndarray, times: ArrayLike, durations: ArrayLike, sites: ArrayLike = NOWHERE

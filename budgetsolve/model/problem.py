@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -30,8 +29,8 @@ class SolverOptions:
     headings: int | None = None
 
 
-def _no_numbers() -> Any:
-    return field(default_factory=lambda: np.zeros(0, np.int32))
+def _no_numbers() -> np.ndarray:
+    return np.zeros(0, np.int32)
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Mission:
     numbers: np.ndarray  # int64: its place in its own list in the problem file
     # float64 (sites, 3): the local times between which a stop begins, and how long it lasts. Empty if
     # every stop takes no time, at any time.
-    timing: np.ndarray = _no_numbers()
+    timing: np.ndarray = field(default_factory=_no_numbers)
     # The budgets whose rate can be negative. The program gives what each draws among the costs, and
     # what each gains after them.
     signed: tuple[int, ...] = ()
@@ -65,15 +64,19 @@ class Outputs:
     Three ways to spend time have rates like `Program.rates`, each with its margins.
     """
 
-    holding: np.ndarray = _no_numbers()  # per unit of time, for a vehicle that stems the drift
-    holding_margins: np.ndarray = _no_numbers()
-    moored: np.ndarray = _no_numbers()  # per unit of time, at a stop
-    moored_margins: np.ndarray = _no_numbers()
+    # Per unit of time, for a vehicle that stems the drift
+    holding: np.ndarray = field(default_factory=_no_numbers)
+    holding_margins: np.ndarray = field(default_factory=_no_numbers)
+    # Per unit of time, at a stop
+    moored: np.ndarray = field(default_factory=_no_numbers)
+    moored_margins: np.ndarray = field(default_factory=_no_numbers)
     # Per unit of distance, for a vehicle that heads against its track while the drift carries it along
-    yielding: np.ndarray = _no_numbers()
-    yielding_margins: np.ndarray = _no_numbers()
-    velocity: np.ndarray = _no_numbers()  # local, with the drift, if the direction is taken as a heading
-    shut: np.ndarray = _no_numbers()  # whether the place is in each obstacle that changes
+    yielding: np.ndarray = field(default_factory=_no_numbers)
+    yielding_margins: np.ndarray = field(default_factory=_no_numbers)
+    # Local, with the drift, if the direction is taken as a heading
+    velocity: np.ndarray = field(default_factory=_no_numbers)
+    # Whether the place is in each obstacle that changes
+    shut: np.ndarray = field(default_factory=_no_numbers)
 
 
 @dataclass(frozen=True)

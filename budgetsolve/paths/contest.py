@@ -42,7 +42,7 @@ class Contest:
             self.best = self._leanest(self.best, rivals)
 
     def challenge(self, priced: Priced) -> None:
-        """Enter a path that was polished for another goal, if it is better as it stands or nothing fits."""
+        """Enter a path polished for another goal, if it is better as it stands or nothing fits."""
         if self._consider(priced) or not self.fits:
             self._consider(polish(self._pricer, priced.route, self.goal))
 

@@ -1,4 +1,4 @@
-"""The best path from a start: a solution proposes routes, the polish perfects them, true costs decide."""
+"""The best path from a start: routes are proposed and polished, and their true costs decide."""
 
 import math
 from collections.abc import Iterable
@@ -29,7 +29,7 @@ _OVERTIME = 3.0  # in spans: how long after the end of `time` an arrival is stil
 
 
 class Planner:
-    """Paths from one local start, on one schedule. No answer depends on the questions asked before it."""
+    """Paths from one local start, on one schedule. No answer depends on earlier questions."""
 
     def __init__(self, solution: Solution, start: np.ndarray, when: Schedule, pool: ThreadPool) -> None:
         self.pool, self.problem, self.when = pool, solution.problem, when
@@ -61,11 +61,11 @@ class Planner:
         return contest
 
     def best_for(self, goal: Goal) -> Priced | None:
-        """The best path for any goal; if there is none, the one that exceeds its limits least, if any."""
+        """The best path for any goal; if there is none, any that exceeds its limits least."""
         return self._contest(goal).best
 
     def optimum(self, cost: int) -> Priced:
-        """The path with the least of one cost that is on time and never runs dry, whatever else it takes."""
+        """Of the paths that are on time and never run dry, that with the least of one cost."""
         if cost not in self._optima:
             self._optima[cost] = self._find_optimum(cost)
         return self._optima[cost]
@@ -96,7 +96,7 @@ class Planner:
         return best
 
     def _against_the_odds(self, best: Priced | None) -> Priced:
-        """A path that is on time and on its tanks, where the search found none; or else why there is none."""
+        """A path that is on time and on its tanks, where the search found none; or why not."""
         problem, clock, goal = self.problem, self.problem.clock, self.goal(0)
         if clock is not None:
             patient = self.goal(ARRIVAL).limited(ARRIVAL, (1 + _OVERTIME) * clock.span)
@@ -149,7 +149,7 @@ class Planner:
         if index not in self.problem.tanks:
             alone = self.optimum(1 + index)
             return alone if goal.fits(alone) else self._contest(goal, [alone, feasible]).best or feasible
-        # What a tank must hold at the start is no sum along the path. So ask for less, until none will do.
+        # What a tank must hold at the start is no sum along the path. So ask for ever less.
         best, less = (
             min(feasible, polish(self.pricer, feasible.route, goal), key=goal.rank),
             np.array(budgets),
@@ -207,7 +207,7 @@ class Planner:
         return best
 
     def best(self, budgets: np.ndarray) -> Priced:
-        """The best path within the budgets, and of equal ones the plainest. An infinite one sets no limit."""
+        """The best path within the budgets, and of equal ones the plainest. inf sets no limit."""
         if not self.when.last_chance:
             return leanest(self.pricer, self.best_within(budgets), self.goal(0, budgets))
         latest = self._contest(self.goal(LEAD, budgets))
@@ -244,7 +244,7 @@ class Planner:
             return np.inf
 
     def path(self, priced: Priced, budgets: np.ndarray, searched: bool) -> Path:
-        """A route that fits the budgets, as the user gets it. If values are `searched`, its own is one."""
+        """A route that fits the budgets, as the user gets it. If `searched`, its cost is its value."""
         value, solution = priced.costs[0], self._solution.leaving(priced.route.depart)
         if not searched:
             # The path shows that the budgets do, even if they are a little short for the field.

@@ -92,7 +92,7 @@ def check_start(pricer: Pricer, start: np.ndarray, when: Schedule) -> np.ndarray
 
 
 def _is_walled_off(problem: Problem, start: np.ndarray) -> bool:
-    """Whether no chain of the grid's edges leads to every waypoint and a target, whichever way they may be travelled."""
+    """Whether no chain of the grid's edges, on any heading, leads to every waypoint and a target."""
     from scipy import ndimage
 
     grid, cost_model = problem.grid, problem.cost_model
@@ -153,6 +153,7 @@ def unreachable(problem: Problem, start: np.ndarray, when: Schedule) -> Infeasib
 def too_late(problem: Problem, start: np.ndarray, when: Schedule, earliest: Priced) -> InfeasibleError:
     clock, arrival = problem.clock, earliest.measures[ARRIVAL]
     assert clock is not None
+    shown = np.ceil(arrival) if clock.date else float(rounded_up(clock.start + arrival)) - clock.start
     deadline = (
         clock.label(when.arrive_by)
         if when.arrive_by < clock.span
@@ -165,7 +166,7 @@ def too_late(problem: Problem, start: np.ndarray, when: Schedule, earliest: Pric
     )
     return InfeasibleError(
         f"no feasible path: none {_journey(problem, start, when)} arrives by {deadline}. "
-        f"{would} arrive at {clock.label(np.ceil(arrival) if clock.date else float(rounded_up(clock.start + arrival)) - clock.start)}"
+        f"{would} arrive at {clock.label(shown)}"
     )
 
 
@@ -174,14 +175,16 @@ def window_missed(problem: Problem, start: np.ndarray, late: Priced) -> Infeasib
     clock, sites, stops = problem.clock, late.route.sites[late.route.stops], late.route.stops
     assert clock is not None
     closes, arrivals = problem.sites.timing[sites, CLOSES], late.times[2 * stops]
+    journey = _journey(problem, start, Schedule().leaving(late.route.depart))
     worst = int((arrivals - closes).argmax())
     kind, number = (
         "refill" if problem.sites.fills[sites[worst]] >= 0 else "via",
         problem.sites.numbers[sites[worst]],
     )
     return InfeasibleError(
-        f"no feasible path: none {_journey(problem, start, Schedule(late.route.depart, late.route.depart))} keeps every window. "
-        f"That of {kind} {number} closes at {clock.label(closes[worst])}, and the nearest path is there at {clock.label(arrivals[worst])}"
+        f"no feasible path: none {journey} keeps every window. "
+        f"That of {kind} {number} closes at {clock.label(closes[worst])}, "
+        f"and the nearest path is there at {clock.label(arrivals[worst])}"
     )
 
 

@@ -74,7 +74,8 @@ def field_title(result: Result, limits: str) -> str:
     """What a map of w shows, with the budgets in words, and what the field is worth."""
     title, clock = f"Least {result.problem.costs[0]}{limits}", result.problem.clock
     if clock is not None and result.worth != BOUND:
-        title += f", leaving at {clock.label(result.depart) if math.isfinite(result.depart) else 'the best time'}"
+        title += ", leaving at "
+        title += clock.label(result.depart) if math.isfinite(result.depart) else "the best time"
     return title if result.worth == ESTIMATE else f"{title} (a {result.worth})"
 
 

@@ -227,7 +227,7 @@ class Queries:
     def values_by_departure(
         self, start: ArrayLike, budget: BudgetLike, searches: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Even local times, and the value of leaving at each. If they take searches, there are so many."""
+        """Even local times, and the value of leaving at each. Only so many, if they are searched."""
         clock, limits = self.problem.clock, self._limits(start, budget)
         assert clock is not None
         times = np.linspace(

@@ -124,7 +124,7 @@ class Result(Queries):
         clock = self.problem.clock
         if clock and clock.jumps_move and (self._when.is_open or self.problem.from_origins):
             raise InputError(
-                "where walls or jumps in a rate change with t, --snap needs a start and a time of departure"
+                "where walls or jumps in a rate change with t, --snap needs the time at the point"
             )
         given = as_numbers(points, "the points")
         rows = given if given.ndim == 2 else given.reshape(1, -1)

@@ -1,4 +1,4 @@
-"""The least primary cost for rows of queries: read from the field where that can be trusted, or else searched."""
+"""The least primary cost for rows of queries: read from a field that can be trusted, or searched."""
 
 import itertools
 from typing import NamedTuple
@@ -116,7 +116,7 @@ def values_of(
         search |= doubted & (doubted.sum() <= _FEW)
         if doubted.sum() > _FEW:
             progress.warn(
-                f"the field knows no path for {doubted.sum()} of the queries, which are too many to confirm "
+                f"the field knows no path for {doubted.sum()} of the queries, too many to confirm "
                 "by a search; `trajectory` may yet find one"
             )
     if search.any():

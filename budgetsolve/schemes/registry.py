@@ -1,6 +1,6 @@
-"""The package that holds each scheme. One is imported only when it is used, since kernels take time to load.
+"""The package that holds each scheme. It is imported only when used, since kernels take time to load.
 
-Each has a module `scheme` with a `Solver`, `solution` with a `Solution`, and `sizes`, which needs no compiler.
+Each has a module `scheme` with a `Solver`, `solution` with a `Solution`, and `sizes`, which is plain.
 """
 
 import importlib

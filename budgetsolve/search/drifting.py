@@ -1,7 +1,7 @@
 """The search for a vehicle that the drift outruns.
 
 Its tracks then lie in a narrow cone, which the arcs of a lattice may miss altogether. So here a move is
-to hold a heading for a while, wherever that leads, and a label lies anywhere in the cell that is its node.
+to hold a heading for a while, wherever that leads, and a node is the cell in which a label lies.
 """
 
 from typing import NamedTuple
@@ -141,12 +141,8 @@ class DriftSearch:
 
     def _offers(self, rays: Rays, heads: np.ndarray) -> Offers:
         integers = (part.astype(np.int32) for part in (rays.parents, rays.last, heads))
-        return Offers(
-            *integers,
-            np.zeros(len(heads), np.float32),
-            rays.lengths.astype(np.float32),
-            rays.costs[:, : len(self._demands.rates)].astype(np.float32),
-        )
+        reals = (part.astype(np.float32) for part in (0 * heads, rays.lengths, rays.costs))
+        return Offers._make([*integers, *reals])
 
     def _stop(self, rays: Rays, nodes: np.ndarray) -> Offers:
         """Of rays that have come to sites, or to the destination."""

@@ -14,7 +14,7 @@ from budgetsolve.graph.resolution import excess_length
 from budgetsolve.model.goal import ARRIVAL, Goal
 from budgetsolve.model.pricing import TIME
 from budgetsolve.model.problem import CLOSES
-from budgetsolve.model.route import Route
+from budgetsolve.model.route import Route, alike
 from budgetsolve.search.demands import Demands, demands_of
 from budgetsolve.search.layout import Layout
 from budgetsolve.search.on_layout import LayoutSearch, Onward
@@ -53,9 +53,12 @@ class Finder:
         """
         demands, routes = replace(self.demands(goal), effort=effort), []
         best = self._search(demands, self._onward, most)
-        for search in filter(None, (best, self._loosely(demands, best, most))):
-            own = search.routes(_FEW_OVERDRAFTS if self._refine else _OVERDRAFTS)
-            routes += self._on_finer(search, own) + own if self._refine else own
+        if best is not None:
+            routes = best.routes(_FEW_OVERDRAFTS if self._refine else _OVERDRAFTS)
+            routes = self._on_finer(best, routes) + routes if self._refine else routes
+        if loose := self._loosely(demands, best, most):
+            grid, found = demands.problem.grid, loose.routes(_FEW_OVERDRAFTS)
+            routes += [it for it in found if not any(alike(grid, it, other) for other in routes)]
         return [
             replace(route, depart=float(np.clip(route.depart, *goal.departures))) for route in routes
         ]

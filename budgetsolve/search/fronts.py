@@ -235,8 +235,8 @@ def stands_out(
 
 @inline
 def file_in_cloud(
-    fronts: Fronts, row: int, thinning: Thinning, holds: Holds, node: int, offer: np.ndarray, parent: int,
-    move: int, scales: np.ndarray, spare: np.ndarray,
+    fronts: Fronts, row: int, thinning: Thinning, holds: Holds, node: int, offer: np.ndarray,
+    parent: int, move: int, scales: np.ndarray, spare: np.ndarray,
 ) -> None:  # fmt: skip
     """Without room, the offer takes the place of the label that leads it least."""
     kept, nearest, least = 0, 0, np.inf

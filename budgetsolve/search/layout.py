@@ -40,8 +40,8 @@ def course_of(network: Network, graph: Graph, links: Links, points: np.ndarray) 
 class Layout:
     """Its nodes are the network's, then a stop for each region that holds the start, then the start.
 
-    A search runs from the start to the targets. But a clock and a tank are known only at the beginning of
-    a journey, so with origins they make it run *against* the network, from the origins to the start.
+    A search runs from the start to the targets. But a clock and a tank are known only where a journey
+    begins, so with origins they make it run *against* the network, from the origins to the start.
     """
 
     def __init__(self, network: Network, start: np.ndarray) -> None:
@@ -99,7 +99,7 @@ class Layout:
         return np.append(kinds.shapes, links.shapes), np.append(kinds.settings, links.settings)
 
     def route(self, nodes: np.ndarray, moves: np.ndarray, waits: np.ndarray, depart: float) -> Route:
-        """The route by some moves between nodes, in the order of the search, with a wait at each node."""
+        """The route by some moves between nodes, in the order of the search, with a wait at each."""
         network, ways = self.network, self.network.ways
         if network.problem.from_origins and not self.against:
             nodes, moves, waits = nodes[::-1], moves[::-1], waits[::-1]
@@ -116,8 +116,8 @@ class Layout:
         rows, reached = np.repeat(np.arange(len(moves)), counts), np.append(0, np.cumsum(counts))
         points = np.vstack([starts[:1], corner(rows, np.arange(len(rows)) - reached[rows] + 1)])
         route = Route(
-            points, ways.settings[settings[rows]], np.zeros(len(rows), bool), np.full(len(points), NOWHERE),
-            np.zeros(len(points)), depart,
+            points, ways.settings[settings[rows]], np.zeros(len(rows), bool),
+            np.full(len(points), NOWHERE), np.zeros(len(points)), depart,
         )  # fmt: skip
         route.sites[reached], route.waits[reached] = self.sites[nodes], waits
         np.maximum(route.waits, least_waits(network.problem, route), out=route.waits)

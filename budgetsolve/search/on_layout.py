@@ -96,7 +96,7 @@ class LayoutSearch:
         return labels.values[:, 0] + onward
 
     def _from_the_labels(self) -> tuple[float, np.ndarray | None]:
-        """The least cost on the graph, and the front's slopes. Its paths may need more than the budgets."""
+        """The least cost on the graph, and the front's slopes. The budgets may have to stretch."""
         layout, demands, onward = self._layout, self.demands, self._onward
         assert onward is not None
         links = layout.links.only(

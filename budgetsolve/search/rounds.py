@@ -237,7 +237,7 @@ def list_offers(
     rules: Rules, course: Course, holds: Holds, fronts: Fronts, labels: Labels, numbers: np.ndarray,
     waiting: bool, offers: Offers, scratch: np.ndarray, paid: np.ndarray, idle: np.ndarray,
 ) -> tuple[int, int]:  # fmt: skip
-    """List the moves of some labels that would be kept at the course's costs, at once or after `waiting`.
+    """List the moves of some labels that would be kept at the course's costs, now or after `waiting`.
 
     Gives how many of the labels are done before `offers` is full, and how many offers those have.
     """
@@ -309,8 +309,8 @@ def list_offers(
 
 @inner
 def _file(
-    rules: Rules, holds: Holds, fronts: Fronts, heap: Heap, size: int, state: int, parent: int, move: int,
-    scratch: np.ndarray,
+    rules: Rules, holds: Holds, fronts: Fronts, heap: Heap, size: int, state: int, parent: int,
+    move: int, scratch: np.ndarray,
 ) -> int:  # fmt: skip
     """Keep the offer in `scratch[0]` if it is wanted. Gives the heap's size."""
     offer, node, thinning, row = (
@@ -341,7 +341,7 @@ def file_offers(
     rules: Rules, holds: Holds, fronts: Fronts, heap: Heap, size: int, labels: Labels, offers: Offers,
     scratch: np.ndarray, finished: np.ndarray,
 ) -> int:  # fmt: skip
-    """Gives the heap's size. `finished` takes the values of each offer that finishes; for others, inf."""
+    """Gives the heap's size. `finished` takes the values of an offer that finishes; for others inf."""
     leaving = scratch[3]
     for index in range(len(offers.parents)):
         parent, head, finished[index, 0] = offers.parents[index], int64(offers.heads[index]), np.inf

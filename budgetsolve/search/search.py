@@ -68,7 +68,8 @@ class LabelSearch:
         states, values = (rules.layers + 1) * len(rules.ends), len(rules.limits)
         self._fronts, self._heap = fronts_for(states, room, values), heap_for(states + 1)
         self._labels, self._count, self._size = seeds_at(np.empty(0), np.empty((0, values))), 0, 0
-        self._finishes = [Finishes(*np.empty((3, 0), np.int32), self._labels.values)]
+        none = self._labels.states
+        self._finishes = [Finishes(none, none, none, self._labels.values)]
 
     @property
     def labels(self) -> Labels:
@@ -114,20 +115,18 @@ class LabelSearch:
         columns, moves = course.costs.shape[1], len(course.graph.offsets) + course.most_links
 
         def listed(first: int, stop: int) -> Offers:
-            parts, room = [], _OFFERS
+            parts, room = list[Offers](), _OFFERS
             scratch, paid, idle = (
                 self._scratch(),
                 np.empty(columns + 32, np.float32),
                 np.empty(moves, bool),
             )
             while first < stop or not parts:
-                offers = Offers(
-                    *np.empty((3, room), np.int32), *np.empty((2, room), np.float32),
-                    np.empty((room, columns), np.float32),
-                )  # fmt: skip
+                integers, reals = np.empty((3, room), np.int32), np.empty((2, room), np.float32)
+                offers = Offers._make([*integers, *reals, np.empty((room, columns), np.float32)])
                 done, count = list_offers(
-                    self.rules, course, self.holds, self._fronts, self._labels, numbers[first:stop], waiting,
-                    offers, scratch, paid[:columns], idle,
+                    self.rules, course, self.holds, self._fronts, self._labels, numbers[first:stop],
+                    waiting, offers, scratch, paid[:columns], idle,
                 )  # fmt: skip
                 parts.append(offers.only(slice(count)))
                 first, room = first + done, room if done else 4 * room
@@ -145,7 +144,7 @@ class LabelSearch:
             self._scratch(), values,
         )  # fmt: skip
         if on_finishing and len(rows := np.flatnonzero(values[:, 0] < np.inf)):
-            self._finishes.append(Finishes(*offers.only(rows)[:3], values[rows]))
+            self._finishes.append(Finishes._make([*offers.only(rows)[:3], values[rows]]))
             on_finishing(values[rows])
 
     def kept(self) -> np.ndarray:

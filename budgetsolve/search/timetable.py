@@ -105,7 +105,7 @@ class Timetable:
         return paid
 
     def priced(self, offers: Offers, labels: Labels) -> Offers:
-        """Those that are legal, at their true costs. A wait for a way to open is no longer than need be."""
+        """Those that are legal, at their true costs. A wait for a way to open is kept short."""
         layout, pricer = self._layout, self._pricer
         tails, arrived = (
             labels.states[offers.parents] % len(layout.points),

@@ -8,9 +8,8 @@ import pytest
 from budgetsolve.builder.assemble import build
 from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.config.load import config_from
-from budgetsolve.discretisation.steps import Steps
+from budgetsolve.discretisation.steps import Steps, build_steps
 from budgetsolve.model.problem import Problem
-from budgetsolve.schemes import stages
 from budgetsolve.schemes.interpolated.solution import InterpolatedSolution
 from budgetsolve.schemes.solving import stages_in_memory
 
@@ -40,6 +39,6 @@ def marched():
     def solve(keys: dict) -> Marched:
         pool = ThreadPool(1)
         problem, static, layers = stages_in_memory(build(config_from(keys)).problem, pool)
-        return Marched(problem, stages.discretise(problem, pool), static, layers)
+        return Marched(problem, build_steps(problem, pool), static, layers)
 
     return solve

@@ -10,7 +10,7 @@ import budgetsolve
 from benchmarks.exact import CATENARY, two_exits_problem
 from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.errors import InputError, StoppedError
-from budgetsolve.schemes import stages
+from budgetsolve.schemes.interpolated.solution import scheme_for
 from budgetsolve.schemes.paper.scheme import PaperScheme
 from budgetsolve.schemes.paper.sizes import stored_bytes
 from scripts.paper.tables import PUBLISHED_MEAN, PUBLISHED_WORST, errors_of
@@ -197,7 +197,7 @@ def test_threads_and_resuming_change_no_bit(marched, scheme, kind):
     }[kind]
     problem, steps, static, layers = marched(keys)
     for number, layer in enumerate(layers):
-        march = stages.scheme_for(problem).march(problem, steps, static, layers[:number], ThreadPool(3))
+        march = scheme_for(problem).march(problem, steps, static, layers[:number], ThreadPool(3))
         resumed = march.count // 3
         march.restore(resumed - 1, {name: array[resumed - 1] for name, array in layer.items()})
         for index in range(resumed, march.count):

@@ -6,7 +6,7 @@ import pytest
 from budgetsolve.builder.assemble import build
 from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.config.load import config_from
-from budgetsolve.schemes import stages
+from budgetsolve.discretisation.steps import build_steps
 from budgetsolve.schemes.interpolated.solution import InterpolatedSolution
 from budgetsolve.schemes.solving import stages_in_memory
 
@@ -25,7 +25,7 @@ class Solved:
 
     @property
     def steps(self):
-        return stages.discretise(self.problem, self.pool)
+        return build_steps(self.problem, self.pool)
 
     def values(self, starts, budgets=()):
         budgets = np.reshape(budgets, (len(starts), len(self.problem.budgets)))

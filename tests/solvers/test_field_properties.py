@@ -5,9 +5,9 @@ import pytest
 
 from budgetsolve.compiled.pool import ThreadPool
 from budgetsolve.discretisation import static
-from budgetsolve.schemes import stages
 from budgetsolve.schemes.fitted import marches
 from budgetsolve.schemes.fitted.one_budget_field import FORGIVEN
+from budgetsolve.schemes.interpolated.solution import scheme_for
 
 
 def random_problem(seed, budgets):
@@ -125,7 +125,7 @@ def test_a_slice_needs_only_its_window(solved, budgets):
     keys["costs"][list(keys["budgets"])[-1]] = {"per_length": 1}
     field = solved(keys)
     *earlier, last = field.layers
-    march = stages.scheme_for(field.problem).march(
+    march = scheme_for(field.problem).march(
         field.problem, field.steps, field.static, earlier, field.pool
     )
     index = march.count - 3

@@ -1,4 +1,4 @@
-"""A goal in the polish's terms: rows of about 1 that are sums over a route's steps. Row 0 is the objective.
+"""A goal in the polish's terms: rows of about 1 that sum a route's steps. Row 0 is the objective.
 
 Every limit is such a sum: a budget over all steps, a tank's over a run of them, and a deadline or a
 window over the steps before it.
@@ -24,7 +24,7 @@ _NEARLY_DRY, _MOST_RUNS = (
 
 @dataclass(frozen=True)
 class Merit:
-    """Row r sums `draws[:, r]` of the columns over the steps in `spans[:, r]`, less the `gains` inside."""
+    """Row r sums `draws[:, r]` of the columns over the steps in `spans[:, r]`, less `gains` inside."""
 
     draws: np.ndarray  # (columns, rows)
     gains: np.ndarray  # (columns, rows): counted only strictly between the first and the last step

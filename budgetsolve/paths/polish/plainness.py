@@ -34,7 +34,7 @@ def fewer_refills(pricer: Pricer, priced: Priced, goal: Goal) -> Priced:
 
 
 def fewer_waits(pricer: Pricer, priced: Priced, goal: Goal) -> Priced:
-    """Each wait is dropped, or put off until the next, or taken before leaving or with the one before."""
+    """Each wait is dropped, or taken before leaving, or joined to the next or to the one before."""
     least, (earliest, latest) = least_waits(pricer.problem, priced.route), goal.departures
     for vertex in np.flatnonzero(priced.route.waits > least).tolist():
         route = priced.route

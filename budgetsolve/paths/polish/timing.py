@@ -1,8 +1,8 @@
 """What a clock adds to a round of the polish.
 
-A step that takes longer makes every later one begin later, which changes its price: the *adjoint* says by
-how much, to first order. And a segment may be barred if it leaves too early or too late, as at a door.
-Each such *barrier* is one more limit, on the time of leaving less the time at which the way shuts.
+A step that takes longer makes every later one begin later, which changes its price: the *adjoint* says
+by how much, to first order. And a segment may be barred if it leaves too early or too late, as at a
+door. Each such *barrier* is one more limit, on the time of leaving less that at which the way shuts.
 """
 
 from dataclasses import dataclass
@@ -81,7 +81,7 @@ class Timing:
     def adjoint(self, merit: Merit) -> np.ndarray:
         """(1 + steps, rows): what each row gains if the departure, or the end of a step, is later.
 
-        The barriers' rows follow the merit's. Theirs include the step's own time, which the merit's do not.
+        The barriers' rows follow the merit's, and unlike them include the step's own time.
         """
         barriers, steps = self.barriers, np.arange(len(self.slopes))
         before = (
@@ -102,9 +102,9 @@ class Timing:
         segments: np.ndarray,
         legs: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """What each arc adds to each barrier's row by where the barrier lies for it; and those rows' room.
+        """What each arc adds to each barrier's row by where it meets the barrier; and those rows' room.
 
-        An arc that is barred at its segment's time, but not a little away from it, is priced there in `legs`.
+        An arc that is barred at its segment's time, but not shortly off it, is priced then in `legs`.
         """
         barriers, priced, pricer = self.barriers, self._priced, self._pricer.working
         arcs, rows = np.nonzero(segments[:, None] == barriers.segments)

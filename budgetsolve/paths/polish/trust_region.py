@@ -1,8 +1,9 @@
 """Improve a route without changing how many vertices it has.
 
-A trust-region method that takes no derivatives in space, since costs have none at interfaces and obstacles.
-Each round prices every route through a few places near the vertices, with a few controls and waits, blends
-the best of them, and keeps the blend if its true price is better. The places close in as the gains dry up.
+A trust-region method that takes no derivatives in space, since costs have none at interfaces and
+obstacles. Each round prices every route through a few places near the vertices, with a few controls and
+waits, blends the best of them, and keeps the blend if its true price is better. The places close in as
+the gains dry up.
 """
 
 from dataclasses import replace
@@ -139,7 +140,7 @@ class TrustRegion:
         return 0.0
 
     def _dearer(self, trial: Priced, change: float) -> float:
-        """The change in the objective. If that is what a tank must hold, it may be lowest elsewhere now."""
+        """The change in the objective. If that is what a tank must hold, its low point may move."""
         before, after = (self._goal.rank(it)[1] for it in (self.priced, trial))
         of_a_tank = any(self._goal.weights[1 + tank] for tank in self._pricer.problem.signed)
         return max(change, (after - before) / (abs(before) or 1.0)) if of_a_tank else change
@@ -248,7 +249,7 @@ class TrustRegion:
         return Programme(tails[order], heads[order], measures, numbers[order], present, room)
 
     def _keep_one_new_wait(self, programme: Programme, stays: Stays, basis: Basis) -> None:
-        """Many small waits would do what one does. Only that stays which is best at the prices without."""
+        """Many small waits would do what one does. Keep the best, at the prices without any."""
         route, measures, layers = self.priced.route, programme.measures, programme.tails // MOST_PLACES
         arcs = np.flatnonzero(layers % 2 == 0)
         vertices = layers[arcs] // 2

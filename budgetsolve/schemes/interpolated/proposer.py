@@ -71,7 +71,7 @@ class Tracer:
         controls, pricer = problem.control_ranges[None, :, 1].copy(), Pricer(problem)
         regions = np.arange(len(points), len(problem.sites.legs))
         regions = regions[pricer.tolls(regions, np.tile(start, (len(regions), 1)))[:, 0] < np.inf]
-        routes = [Route.plain(np.array([start, start]), controls, region) for region in regions]
+        routes = [Route.plain(np.array([start, start]), controls, region) for region in regions.tolist()]
         distances = np.linalg.norm(points - start, axis=1)
         for target in np.flatnonzero(distances < 2 * max(problem.grid.spacing)).tolist():
             end = start if distances[target] <= problem.cost_model.touch / 2 else points[target]

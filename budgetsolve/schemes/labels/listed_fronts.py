@@ -1,4 +1,4 @@
-"""Every node's Pareto front for one leg, as a list of labels; and the search from the leg's end that finds it.
+"""Every node's Pareto front for one leg, as a list of labels; and the search that finds it.
 
 A label holds what a real path takes of each cost from its node on; of a tank, what it must hold there.
 A front with refills has a branch for each first stop, anywhere along the tank, so fixed bins would be
@@ -117,8 +117,9 @@ def _rules(network: Network, leg: int, room: int) -> Rules:
     gains = np.zeros(traded, np.int64)
     gains[[1 + it for it in problem.signed]] = len(problem.costs) + np.arange(len(problem.signed))
     return Rules(
-        np.where(legs < 0, PASSABLE, np.where(legs == leg - 1, 0, CLOSED)), fills + 1, 1, np.arange(traded), gains,
-        np.eye(1, network.ways.columns, dtype=np.float32)[0], 0.0, (limits * ROUNDING).astype(np.float32),
+        np.where(legs < 0, PASSABLE, np.where(legs == leg - 1, 0, CLOSED)), fills + 1, 1,
+        np.arange(traded), gains, np.eye(1, network.ways.columns, dtype=np.float32)[0], 0.0,
+        (limits * ROUNDING).astype(np.float32),
         np.zeros((1, traded + 1), np.float32), np.zeros(traded, np.float32), thinning,
     )  # fmt: skip
 

@@ -1,6 +1,6 @@
 """The label scheme, as the pipeline sees it.
 
-Without stops, one layer holds the labels in bins. With them, each leg is a layer, from the last leg back.
+Without stops, one layer holds the labels in bins. With them, each leg is a layer, from the last back.
 """
 
 from collections.abc import Callable

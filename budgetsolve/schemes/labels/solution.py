@@ -1,6 +1,6 @@
 """A problem solved by labels: values at any start, and the fields that a result holds.
 
-With a clock the labels are those of the least that each move ever costs, so their values are lower bounds.
+With a clock the labels are those of the least that each move ever costs, so they are lower bounds.
 """
 
 from collections.abc import Iterator
@@ -127,7 +127,7 @@ class LabelSolution:
 
     @cached_property
     def static(self) -> Arrays:
-        """With stops, the optima depend on the tanks, and only the primary cost and the budgets have any."""
+        """With stops, the optima depend on the tanks, and only the traded costs have any."""
         if self.problem.mission is None:
             return self._static
         budgets, vertices, layer = len(self.problem.budgets), self._vertices, self._layers[-1]
