@@ -82,7 +82,7 @@ class Bench:
         The `solve` time covers neither the dense field nor the closing check against real paths, and
         they would take most of the benchmark's own, so both are left out.
         """
-        lean, unchecked = problem | {"output": {"dense": False}}, {"paths": 0}
+        lean, unchecked = problem | {"output": {"dense": False}}, {"paths": 0, "worth": "estimate"}
         with mock.patch("budgetsolve.pipeline.check_against_paths", return_value=unchecked):
             return budgetsolve.solve(lean, self.solved, threads=threads, restart=True)
 

@@ -14,6 +14,7 @@ from budgetsolve.builder.checks import check_motion
 from budgetsolve.builder.clock import clock_of, clock_values
 from budgetsolve.builder.context import BuildContext
 from budgetsolve.builder.domain import locate
+from budgetsolve.builder.loading import load_inputs
 from budgetsolve.builder.motion import Motion
 from budgetsolve.builder.obstacles import Obstacles
 from budgetsolve.builder.outputs import is_swept, output_values
@@ -82,6 +83,7 @@ def build(config: Config) -> Model:
 
 
 def _build(context: BuildContext) -> Model:
+    load_inputs(context)
     spec, graph = context.spec, context.graph
     if context.grid.spherical and context.grid.extent[0] > _WHOLE_GLOBE:
         context.warnings.append(

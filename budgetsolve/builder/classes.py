@@ -1,18 +1,14 @@
 """The values that an expression takes in the domain, as a table's argument."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from budgetsolve.builder.context import BuildContext
 from budgetsolve.builder.evaluator import trial_moves
 from budgetsolve.builder.program.cells import lattices_of, on_cells
 from budgetsolve.builder.program.graph import INPUT, QUIET, TIMED, LocalRaster, Value, ancestry
 from budgetsolve.builder.program.operations import COMPARISONS
 from budgetsolve.config.spec import FileField
 from budgetsolve.model.cost_model import Op
-
-if TYPE_CHECKING:
-    from budgetsolve.builder.context import BuildContext
 
 _MOST_NODES = 1 << 20  # at which the classes of an expression are looked for
 
@@ -30,7 +26,7 @@ def is_stepped(value: Value) -> bool:
     return stepped[value]
 
 
-def cells_of(context: "BuildContext", value: Value) -> LocalRaster | None:
+def cells_of(context: BuildContext, value: Value) -> LocalRaster | None:
     """Of a value that is constant on a raster's cells. Those off the domain are like the last in it."""
     if value not in lattices_of([value]):
         return None
@@ -42,7 +38,7 @@ def cells_of(context: "BuildContext", value: Value) -> LocalRaster | None:
     return raster._replace(values=raster.values[np.ix_(*indices[::-1])])
 
 
-def cell_by_cell(context: "BuildContext", value: Value) -> Value:
+def cell_by_cell(context: BuildContext, value: Value) -> Value:
     """A value of rasters alone, with them read by `nearest` unless the problem says how."""
     graph, nodes, changes = context.graph, set(ancestry([value])), {}
     for name, field in context.spec.fields.items():
@@ -54,7 +50,7 @@ def cell_by_cell(context: "BuildContext", value: Value) -> Value:
     return stepped if is_stepped(stepped) else value
 
 
-def classes_of(context: "BuildContext", value: Value) -> np.ndarray:
+def classes_of(context: BuildContext, value: Value) -> np.ndarray:
     """The values that it takes, in order; if it varies continuously, those at the nodes."""
     if (cells := cells_of(context, value)) is not None:
         return np.unique(cells.values)

@@ -4,25 +4,19 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import shapely
 from shapely import Geometry
 
-from budgetsolve.builder.directions import read_round
 from budgetsolve.builder.domain import check_resolution, locate, touch_of
 from budgetsolve.builder.evaluator import Evaluator
-from budgetsolve.builder.files import blamed_on, layer_fields
-from budgetsolve.builder.metric import Metric, raster_of
+from budgetsolve.builder.files import blamed_on
+from budgetsolve.builder.metric import Metric
 from budgetsolve.builder.plane.rings import NOTHING
 from budgetsolve.builder.program.graph import Graph, Value
 from budgetsolve.builder.program.lowering import Scope
-from budgetsolve.builder.rasters import Rasters
 from budgetsolve.builder.span import span_of
-from budgetsolve.builder.tables import Table
-from budgetsolve.builder.zones import field_of
 from budgetsolve.config.document import Key
 from budgetsolve.config.load import Config
 from budgetsolve.inputs.raster import Raster
-from budgetsolve.model.cost_model import Op
 
 
 class BuildContext:
@@ -52,32 +46,6 @@ class BuildContext:
         self.warnings = self.scope.warnings = list(self.metric.warnings)
         self.rasters: dict[Key, Raster] = {}  # those that do not change with time
         self.gaps: list[Geometry] = []  # the ground of a plane for which some field has no data
-        self._load_fields()
-        self.graph.gather_forecasts()
-        self.scope.tables = {name: Table(self, name, table) for name, table in self.spec.tables.items()}
-
-    def _load_fields(self) -> None:
-        rasters = Rasters(self.config, self.area, self.span)
-        for key, raster in rasters.loaded.items():
-            if raster.values.ndim <= self.grid.ndim:
-                self.rasters[key] = raster
-            local = raster_of(raster, self.grid)
-            if raster.circle is None or raster.nearest:
-                value = self.graph.read(local, Op.NEAREST if raster.nearest else Op.LINEAR)
-            else:
-                value = read_round(self.graph, local, raster.circle)
-            self.scope.values[key] = value
-            if key in rasters.classes:
-                self.scope.smooth[value] = self.graph.read(local, Op.LINEAR)
-            self.files += raster.files
-            self.warnings += raster.warnings
-            if self.grid.ndim == 2 and not raster.blocked.is_empty:
-                self.gaps.append(
-                    shapely.transform(raster.blocked, lambda points: points - self.grid.origin)
-                )
-        self.warnings += [*rasters.warnings, *(self.span.warnings if self.span else ())]
-        for key, field in layer_fields(self.config).items():
-            self.scope.values[key] = field_of(self, key, field)
 
     def add_region(self, shape: Geometry) -> Value:
         """Whether the position is in a polygon."""

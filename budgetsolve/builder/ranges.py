@@ -1,20 +1,16 @@
 """A table of ranges, applied to an expression."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from budgetsolve.builder.classes import cell_by_cell, cells_of, classes_of, is_stepped
+from budgetsolve.builder.context import BuildContext
 from budgetsolve.builder.program.graph import Value
 from budgetsolve.inputs.ranges import Ranges, piece_of
 from budgetsolve.model.cost_model import Op
 
-if TYPE_CHECKING:
-    from budgetsolve.builder.context import BuildContext
-
 
 def by_ranges(
-    context: "BuildContext", name: str, table: Ranges, default: float | None, argument: Value
+    context: BuildContext, name: str, table: Ranges, default: float | None, argument: Value
 ) -> Value:
     """LookupError says what no range holds."""
     argument, (ends, owners) = cell_by_cell(context, argument), table.pieces()

@@ -1,11 +1,11 @@
 """The problem's tables, as functions that expressions can call."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from budgetsolve.builder.classes import cells_of, classes_of, is_stepped
+from budgetsolve.builder.context import BuildContext
 from budgetsolve.builder.files import blamed_on, named_file
 from budgetsolve.builder.program.graph import HEADED, Operand, Value
 from budgetsolve.builder.ranges import by_ranges
@@ -18,16 +18,13 @@ from budgetsolve.inputs.ranges import Ranges, in_table, of_keys
 from budgetsolve.inputs.surfaces import Surface
 from budgetsolve.model.cost_model import Op
 
-if TYPE_CHECKING:
-    from budgetsolve.builder.context import BuildContext
-
 _MOST_LISTED = 30
 
 
 class Table:
     """A file is read when the first call has shown whether it is by one number or by two."""
 
-    def __init__(self, context: "BuildContext", name: str, given: FileTable | InlineTable) -> None:
+    def __init__(self, context: BuildContext, name: str, given: FileTable | InlineTable) -> None:
         self._context, self._name, self._given = context, name, given
         self._read: dict[tuple[int, bool], Column | Ranges | Surface] = {}
         if isinstance(given, FileTable):

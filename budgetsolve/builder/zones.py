@@ -1,12 +1,13 @@
 """Fields and shapes from vector layers, with their edges kept exact."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import shapely
 from shapely import Geometry
 
+from budgetsolve.builder.context import BuildContext
 from budgetsolve.builder.files import blamed_on, named_file
 from budgetsolve.builder.plane.rings import area_of, each_mitred, merged, mitred
 from budgetsolve.builder.program.graph import Value
@@ -18,9 +19,6 @@ from budgetsolve.inputs.features import Features
 from budgetsolve.inputs.layers import read_layer
 from budgetsolve.inputs.source import reading
 
-if TYPE_CHECKING:
-    from budgetsolve.builder.context import BuildContext
-
 MOST_VALUES = 1000  # each is a region of its own, and a test at every sample
 
 _WALL = 1e-5  # half the thickness that a line is given as an obstacle, as a fraction of the domain
@@ -29,7 +27,7 @@ _WALL = 1e-5  # half the thickness that a line is given as an obstacle, as a fra
 _OVERLAP, _INTO_GAPS = 0.25, 2
 
 
-def local_features(context: "BuildContext", key: Key, given: FileField | Shape, name: str) -> Features:
+def local_features(context: BuildContext, key: Key, given: FileField | Shape, name: str) -> Features:
     """In local coordinates, with lines and points as wide as `width` says."""
     path = named_file(context.config, key, name)
     with blamed_on(context.config, key):
@@ -72,11 +70,11 @@ def _numbers(column: list[Any]) -> np.ndarray | None:
     return None if numbers.unread() else numbers.values
 
 
-def shapes_of(context: "BuildContext", key: Key, given: Shape) -> tuple[Geometry, np.ndarray]:
+def shapes_of(context: BuildContext, key: Key, given: Shape) -> tuple[Geometry, np.ndarray]:
     return drawn(context, local_features(context, key, given, given.file or given.geojson or "").shapes)
 
 
-def drawn(context: "BuildContext", shapes: np.ndarray) -> tuple[Geometry, np.ndarray]:
+def drawn(context: BuildContext, shapes: np.ndarray) -> tuple[Geometry, np.ndarray]:
     """The polygons, with the lines as thin walls; and the points."""
     dimensions = shapely.get_dimensions(shapes)
     walls = each_mitred(shapes[dimensions == 1], _WALL * max(context.grid.extent))
@@ -84,7 +82,7 @@ def drawn(context: "BuildContext", shapes: np.ndarray) -> tuple[Geometry, np.nda
     return region, shapely.get_coordinates(shapes[dimensions == 0])
 
 
-def field_of(context: "BuildContext", key: Key, given: FileField) -> Value:
+def field_of(context: BuildContext, key: Key, given: FileField) -> Value:
     """The attribute of the last shape that holds the position, or 1 in any shape if none is named."""
     features = local_features(context, (*key, "file"), given, given.files[0])
     path = features.files[0]

@@ -21,8 +21,10 @@ _ERRORS = np.concatenate([[0], np.geomspace(1e-5, 1, 101)])
 
 
 def worth_of(solution: Solution, check: dict[str, Any]) -> str:
-    belied = in_doubt(solution.problem) and check.get("disagreement", 0) > _DISAGREEMENT
-    return ROUGH if belied and solution.worth == ESTIMATE else solution.worth
+    """For a check of any format's. In doubt, a field has to have agreed with some paths."""
+    agreed = check.get("paths") and check["disagreement"] <= _DISAGREEMENT
+    belied = solution.worth == ESTIMATE and in_doubt(solution.problem) and not agreed
+    return str(check.get("worth") or (ROUGH if belied else solution.worth))
 
 
 def _sample_queries(queries: Queries) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -108,7 +110,7 @@ def doubts(queries: Queries, check: dict[str, Any]) -> list[str]:
         cause = (
             f"differs from real paths by up to {check['disagreement']:.0%}"
             if check["paths"]
-            else "cannot follow tacks"
+            else "cannot follow a tack, or so strong a drift"
         )
         found.append(
             f"the field {cause}, so plots and exports of it are rough, and `value` searches instead. "

@@ -15,6 +15,7 @@ _TIE_BREAK = 1e-3  # what length and the budgets weigh, beside a cheap arc's own
 _ROUNDING = 1 + 2e-6  # what a long sum in float32 may have gained
 _BINS = {1: 48, 2: 16, 3: 6}  # labels along each resource, by their number; 3 with more
 _FINEST = 2.0**-12  # the share of the objective that is worth a label
+_TIMED_SHARE = 2.0**-8  # and of any value with a clock, whose bounds may say little of the cost
 _MOST_DEPARTURES = 48
 
 
@@ -135,7 +136,12 @@ class Demands:
         )
         if clock is not None:
             spacings[-1] = clock.step / 2
-        return Thinning(spacings.astype(np.float32), 0.0, 0.0, np.full(len(limits), np.inf, np.float32))
+        return Thinning(
+            spacings.astype(np.float32),
+            _TIMED_SHARE * (clock is not None),
+            0.0,
+            np.full(len(limits), np.inf, np.float32),
+        )
 
     def rules(
         self, ends: np.ndarray, fills: np.ndarray, bounds: np.ndarray, thinning: Thinning

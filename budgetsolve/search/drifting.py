@@ -54,13 +54,23 @@ class Rays(NamedTuple):
     times: np.ndarray
     lengths: np.ndarray
     costs: np.ndarray
+    headings: np.ndarray
+    until: np.ndarray  # the time up to which it holds out; -inf if it never will
 
     def only(self, rows: np.ndarray) -> "Rays":
         return Rays(*(part[rows] for part in self))
 
 
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
 class DriftSearch:
-    """Its nodes are the cells, then the sites, then the destination of a journey from origins."""
+    """Its nodes are the cells, then the sites, then the destination of a journey from origins.
+
+    A vehicle that stems a foul tide loses ground, so each of its labels would lose to one that was there
+    before. The first to reach a cell therefore *holds out*: its move goes on until the tide has turned.
+    """
 
     def __init__(self, layout: Layout, demands: Demands, pool: ThreadPool, fineness: int = 1) -> None:
         self._problem = problem = demands.problem
@@ -112,6 +122,10 @@ class DriftSearch:
             holds = Holds(np.full(len(ends), -1, np.int32), *NO_HOLDS[1:])
             thinning.least[-1] = problem.clock.step
         self._search = LabelSearch(rules, 2 * demands.room, holds, pool)
+        self._holding_out: list[Rays] = []
+        self._fresh = np.full(
+            (rules.layers + 1) * len(ends), bool(problem.clock and problem.clock.changes)
+        )
 
     def _cell_of(self, points: np.ndarray) -> np.ndarray:
         index = np.minimum((points / self._cell).astype(int), self._counts - 1)
@@ -140,8 +154,9 @@ class DriftSearch:
         )
 
     def _offers(self, rays: Rays, heads: np.ndarray) -> Offers:
+        costs = rays.costs[:, : len(self._demands.rates)]
         integers = (part.astype(np.int32) for part in (rays.parents, rays.last, heads))
-        reals = (part.astype(np.float32) for part in (0 * heads, rays.lengths, rays.costs))
+        reals = (part.astype(np.float32) for part in (0 * heads, rays.lengths, costs))
         return Offers._make([*integers, *reals])
 
     def _stop(self, rays: Rays, nodes: np.ndarray) -> Offers:
@@ -210,7 +225,7 @@ class DriftSearch:
                 points, self._settings[self._steps.settings[chain[1:]]], pauses, yielding
             )
             if legs[:, 0].max() < np.inf:
-                ray = Rays(ray.parents, chain[:1], ray.settings, time, np.zeros(1), 0 * ray.costs)
+                ray = ray._replace(last=chain[:1], times=time, lengths=np.zeros(1), costs=0 * ray.costs)
                 for leg in range(len(legs)):
                     ray = self._record(ray, points[leg + 1, None], legs[leg, None], yielding[leg])
                 offers.append(self._stop(ray, self._aim_nodes[[aim]]))
@@ -235,7 +250,10 @@ class DriftSearch:
             times,
             0.0 * none,
             np.zeros((len(numbers), pricer.columns)),
+            np.zeros((len(numbers), 3)),
+            np.where(self._fresh[labels.states], 0.0, -np.inf),
         )
+        self._fresh[labels.states] = False
         rows, settings = np.divmod(np.arange(len(numbers) * len(self._settings)), len(self._settings))
         rays = still.only(rows)._replace(settings=settings)
         offers = [self._in_regions(still), self._straight_to_points(rays)]
@@ -250,14 +268,18 @@ class DriftSearch:
                 )
             )
         rows, headings = np.divmod(np.arange(len(rows) * len(self._headings)), len(self._headings))
-        return offers + self._hold(rays.only(rows), self._headings[headings])
+        rays = stacked([rays.only(rows)._replace(headings=self._headings[headings]), *self._holding_out])
+        self._holding_out = []
+        return offers + self._hold(rays)
 
-    def _hold(self, rays: Rays, headings: np.ndarray) -> list[Offers]:
+    def _hold(self, rays: Rays) -> list[Offers]:
         """Each cell that a ray enters gets an offer. A step that cannot be made straight is halved."""
         pricer, problem, offers, passed = self._pricer, self._problem, [], []
-        reach, (own, whole) = np.ones(len(headings)), np.zeros((2, len(headings)))
+        reach, (own, whole) = np.ones(len(rays.last)), np.zeros((2, len(rays.last)))
+        weights = self._demands.weights
         for _ in range(_MOST_STEPS):
             starts, controls = self._steps.points[rays.last], self._settings[rays.settings]
+            headings = rays.headings
             with np.errstate(all="ignore"):
                 ahead, behind = (
                     pricer.velocities(starts, way * headings, controls, rays.times) for way in (1, -1)
@@ -276,6 +298,7 @@ class DriftSearch:
                     rays.times + np.nan_to_num(lasts, posinf=0) / 2,
                 )
                 ends = starts + velocity * lasts[:, None]
+                against = -np.einsum("ij,ij->i", _unit(ahead - behind), _unit(ahead + behind))
                 yielding = (np.einsum("ij,ij->i", velocity, ahead - behind) < 0) & (
                     len(problem.outputs.yielding) > 0
                 )
@@ -293,19 +316,27 @@ class DriftSearch:
             own[rows] += (made * lasts)[rows]
             whole[rows] += reach[rows]
             reach[np.setdiff1d(np.arange(len(reach)), rows, assume_unique=True)] /= 2
-            going, cells = (
-                (own < _OWN_WAY) & (whole < _WHOLE_WAY) & (reach > _SHORTEST),
-                self._cell_of(ends[rows]),
+            going = (own < _OWN_WAY) & (whole < _WHOLE_WAY) & (reach > _SHORTEST)
+            stemming = (
+                (yielding | (speeds < made / 2))
+                & (against > np.cos(np.pi / _HEADINGS))
+                & (rays.until > -np.inf)
             )
+            rays.until[stemming] = rays.times[stemming] + 2 * self._search.rules.thinning.least[-1]
+            on = (
+                ~going
+                & (reach > _SHORTEST)
+                & (rays.times < np.minimum(rays.until, self._demands.strict[-1]))
+            )
+            on &= rays.costs[:, : len(weights)] @ weights <= self._search.rules.limits[0]
+            self._holding_out.append(rays.only(on))
+            cells = self._cell_of(ends[rows])
             shown = (cells != self._cell_of(starts[rows])) | ~going[rows]
             offers.append(self._offers(moved.only(shown), cells[shown]))
             passed.append((moved, np.maximum(own[rows], 1e-9)))
             if not going.any():
                 break
-            rays, headings, reach, own, whole = (
-                rays.only(going),
-                *(part[going] for part in (headings, reach, own, whole)),
-            )
+            rays, reach, own, whole = rays.only(going), reach[going], own[going], whole[going]
         every, begun = stacked([it for it, _ in passed]), np.concatenate([it for _, it in passed])
         return [*offers, self._in_regions(every), *self._bent_onto_points(every, begun)]
 
@@ -319,9 +350,13 @@ class DriftSearch:
             best = values[(values <= demands.strict).all(axis=1), 0].min(initial=np.inf)
             limits[0] = min(limits[0], best + _MARGIN * abs(best))
 
-        for numbers in search.rounds(self._seeds):
-            if len(numbers := search.unfinished(numbers)):
-                search.file(stacked(self._expand(numbers)), on_finishing)
+        rounds = search.rounds(self._seeds)
+        while (numbers := next(rounds, None)) is not None or any(
+            len(it.last) for it in self._holding_out
+        ):
+            if numbers is None:
+                numbers, rounds = np.empty(0, int), search.rounds()
+            search.file(stacked(self._expand(search.unfinished(numbers))), on_finishing)
         values, moves = search.finishes.values, search.finishes.moves
         over = np.maximum((values - demands.strict)[:, 1:] / (demands.strict[1:] + 1e-30), 0).sum(axis=1)
         chosen = [*np.lexsort((values[:, 0], over))[:1], *np.argsort(values[:, 0], kind="stable")[:1]]

@@ -87,7 +87,7 @@ class Finder:
         """A station, a window or a door may be only just in reach, and on the graph just out of it."""
         network, problem = self._layout.network, demands.problem
         closing = bool((problem.sites.timing[:, CLOSES] < np.inf).any() or len(problem.outputs.shut))
-        if not (problem.tanks or closing):
+        if not (problem.tanks or closing) or (strict and strict.gave_up):
             return None
         duration = min(demands.goal.limits[ARRIVAL], 2 * demands.rates[TIME] * max(problem.grid.extent))
         loose = demands.loosened(2 * excess_length(problem, network.reach), duration * closing)

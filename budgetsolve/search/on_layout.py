@@ -22,6 +22,7 @@ Onward = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
 _STRETCHES = np.concatenate([[0.0], np.geomspace(1e-3, 1, 40)])
 _SLOPE_SPAN = 0.5  # the overdraft over which the front's slope is taken, in leeways
 _RIVALS, _WALKS = 3, 40  # the most routes of other shapes, and among how many they are sought
+_WEAK = 2.0  # with bounds that are too low by this factor, a limited effort would be wasted
 _APART = 3.0  # in cells of the lattice: routes that come no further apart are taken to be one
 
 
@@ -136,7 +137,8 @@ class LayoutSearch:
 
     def ceilings(self, most: float | None) -> list[float]:
         """Rising to one that lets in any rival of a route that costs `most`, if that is given."""
-        if self._estimate == np.inf:
+        hopeless = self.demands.effort < np.inf and np.inf > (most or 0) > _WEAK * abs(self._estimate)
+        if self._estimate == np.inf or hopeless:
             return []
         near = [self._estimate + wider * self.margin(self._estimate) for wider in (1, 6)]
         top = near[-1] if most is None else most + self.margin(most) if most < np.inf else most

@@ -93,7 +93,7 @@ def test_the_page_follows_the_time(ferry):
     [
         ("trajectory --depart=2024-10-29", "runs from 2024-10-28T06:00:00Z to 2024-10-28T06:02:00Z"),
         ("trajectory --depart=soon", "not a number, nor a whole date"),
-        ("pareto --method=weighted-sums", "not available for a problem with `time`"),
+        ("pareto --depart=latest", "a front needs one departure"),
         ("corridor -o c.tif", "not available for a problem with `time`"),
     ],
 )
@@ -111,7 +111,7 @@ def test_what_cannot_be_answered_is_refused(ferry, typed, words, cause):
         ({"time": {"from": 2, "to": 1}}, "must come after"),
         ({"speed": "1.5 - t"}, r"negative .* t = "),
         ({"targets": [{"where": "x > t"}]}, "cannot move with t"),
-        ({"solver": {"scheme": "algorithm1"}}, "a scheme of its own"),
+        ({"solver": {"scheme": "algorithm1"}}, "algorithms have no clock"),
     ],
 )
 def test_a_mistake_in_the_problem_is_named(problem, keys, cause):

@@ -5,7 +5,7 @@ import pytest
 import shapely
 from scipy.optimize import brentq
 
-from budgetsolve.errors import InfeasibleError, InputError
+from budgetsolve.errors import InfeasibleError
 
 TARGET = np.array([0.9, 0.5])
 TIDE = ["0.3 * sin(2 * t)", "0.3 * cos(2 * t)"]
@@ -173,13 +173,13 @@ def test_three_dimensions(solved):
 def test_origins_give_isochrones_and_paths_that_leave_at_the_start(solved, retrace):
     result = solved(drift=TIDE, targets=None, origins=[{"point": [0.2, 0.5]}])
     exact = least_time([0.2, 0.5], 0, np.array([0.9, 0.25]))
-    assert result.solution.earliest_arrivals().reshape(21, 21)[5, 18] == pytest.approx(exact, rel=0.02)
+    assert result.solution.arrivals().reshape(21, 21)[5, 18] == pytest.approx(exact, rel=0.02)
     assert result.value([0.9, 0.25]) == pytest.approx(exact, rel=0.01)
     path = result.trajectory([0.9, 0.25])
     assert path.points[[0, -1]] == pytest.approx(np.array([[0.2, 0.5], [0.9, 0.25]]))
     assert retrace(path, tide)[2].sum() == pytest.approx(exact, rel=1e-3)
-    with pytest.raises(InputError, match=r"set time\.from"):
-        result.leaving(0.5)
+    later = least_time([0.2, 0.5], 0.5, np.array([0.9, 0.25]))
+    assert result.leaving(0.5).value([0.9, 0.25]) == pytest.approx(later, rel=1e-3)
 
 
 def test_what_a_moving_observer_sees(solved, retrace):

@@ -269,7 +269,13 @@ def test_the_schema_names_every_key_and_refuses_others(load):
     schema = json.loads(json.dumps(json_schema(), allow_nan=False))
     assert set(load(CLEAN).resolved()) <= set(schema["properties"])
     assert schema["additionalProperties"] is False
-    assert set(schema["$defs"]["Trajectory"]["properties"]) == {"from", "to", "budget", "depart"}
+    assert set(schema["$defs"]["Trajectory"]["properties"]) == {
+        "from",
+        "to",
+        "budget",
+        "depart",
+        "arrive_by",
+    }
     assert schema["$defs"]["Solver"]["properties"]["levels"]["anyOf"][0]["minimum"] == 2
 
 

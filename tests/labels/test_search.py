@@ -70,7 +70,7 @@ def whole_fronts(network):
 
 def test_labels_are_real_paths_and_lose_little_of_the_whole_front(hills):
     solution = solved(hills({"length": 30}), Resolution((2, 2), 2))
-    fronts, points = solution.fronts, solution.network.lattice.points(solution.network.graph.sites)
+    fronts, points = solution.legs[0], solution.network.lattice.points(solution.network.graph.sites)
     kept = 0
     for vertex, exact in enumerate(whole_fronts(solution.network)):
         labels = fronts.labels[:, vertex, 0]
@@ -88,11 +88,11 @@ def test_labels_are_real_paths_and_lose_little_of_the_whole_front(hills):
 @pytest.mark.parametrize("budgets", [{"length": 16}, {"length": 16, "wear": 70}])
 def test_threads_and_resuming_change_no_bit(hills, budgets):
     problem = hills(budgets, 10)
-    whole = solved(problem).fronts.labels
+    whole = solved(problem).legs[0].labels
     assert np.isfinite(whole[len(whole) * 2 // 3 :]).any()
     for resume_at in (1, len(whole) * 2 // 3):
         np.testing.assert_array_equal(
-            solved(problem, threads=3, resume_at=resume_at).fronts.labels, whole
+            solved(problem, threads=3, resume_at=resume_at).legs[0].labels, whole
         )
 
 

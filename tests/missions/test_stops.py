@@ -160,9 +160,8 @@ def test_every_format_shows_the_stops(solved, typed, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"time": {"from": 0, "to": 2}}, "`time`"),
+        ({"via": [{"point": [0.2, 0.2], "window": [0, 1]}]}, "`time`"),
         ({"solver": {"scheme": "algorithm1"}}, "solver.scheme=algorithm1"),
-        ({"targets": None, "origins": [{"point": [0, 0]}]}, "`origins`"),
         ({"via": [{"point": [0.2, 0.2], "cost": {"hours": -1}}]}, "from 0 up"),
         ({"via": [{"point": [2, 0.2]}]}, "the waypoint at .* outside"),
     ],

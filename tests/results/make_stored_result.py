@@ -114,6 +114,9 @@ PROBLEMS = {
         "targets": [{"box": {"x": [0.82, 1], "y": [0.3, 0.6]}}],
         "trajectories": [{"from": [0.1, 0.45], "budget": 0.65}],
     },
+    "_timed_stops": RASTER
+    | FEW_LABELS
+    | {"time": {"from": 0, "to": 3}, "via": [{"point": [0.5, 0.3], "duration": 0.2, "window": [1, 2]}]},
     "_clock_raster": RASTER | {"time": {"from": 0, "to": 2}, "speed": "1 + 0.3 * sin(t)", "solver": {}},
     "_clock_origins": {key: value for key, value in SHADOW.items() if key != "targets"}
     | {

@@ -114,3 +114,21 @@ def test_a_rename_in_python_leaves_the_format_alone(solved, monkeypatch, tmp_pat
         file = write(tmp_path / "a.h5", replace(solved, problem=renamed))
     with file:
         assert read_solved(file).problem.budgets == (Budget("length", 1.2, 7),)
+
+
+@pytest.mark.parametrize(
+    "name",
+    sorted(
+        it.name for kind in ("labels", "mission", "clock", "timed") for it in STORED.glob(f"*_{kind}_*")
+    ),
+)
+def test_a_stored_graph_is_numbered_as_it_was(name):
+    """Labels refer to arcs and stops by number. A path may have got better since."""
+    with budgetsolve.open_result(STORED / name) as result:
+        (stored,), primary = result.trajectories, result.problem.costs[0]
+        again = result.trajectory(stored.start, stored.budget)
+        assert 0.9 < again.costs[primary] / stored.path.costs[primary] < 1.001
+        if "w" in result.fields:
+            (budget,), w = result.problem.budgets, result.field("w")
+            for amount, written in zip(result.field(f"budget_{budget.name}"), w, strict=True):
+                assert result.slice(float(amount)) == pytest.approx(written, rel=1e-4)

@@ -56,7 +56,7 @@ def test_xarray_opens_it_with_named_dimensions(result, engine):
         w = here.w.sel(budget_length=[0.2, 0.5, 1.0], method="nearest")
         assert w.values == pytest.approx([np.inf, 1.8, 0.7], rel=0.01)
         assert data.obstacles.sel(x=0.65, y=0.8, method="nearest") == 1
-        assert data.attrs["format_version"] == 2
+        assert data.attrs["format_version"] == 3
         assert json.loads(data.attrs["problem"])["minimize"] == "price"
 
 
@@ -177,7 +177,7 @@ def test_what_is_not_a_whole_result_of_a_known_format_is_refused(result, tmp_pat
         budgetsolve.open_result(path)
     shutil.copy(result.path, path)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     with pytest.raises(InputError, match="newer"):
         budgetsolve.open_result(path)
 

@@ -21,7 +21,7 @@ from budgetsolve.paths.polish.surfaces import (
 )
 
 MOST_PLACES = 16
-FREE, PINNED, LOOSE = range(3)  # a loose vertex is a stop or an end that may move within its region
+FREE, PINNED, LOOSE = range(3)  # a loose vertex may move along the route too, as in a stop's region
 _FARTHEST = 8  # in distances of the reach: how far from its vertex a place beside a wall may lie
 _TACK = 0.5  # the cosine of a sharp turn
 

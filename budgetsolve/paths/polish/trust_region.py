@@ -69,6 +69,7 @@ class TrustRegion:
         self._spacing = float(route.lengths.mean())
         self._holds = np.where(route.sites < len(problem.target_points), PINNED, LOOSE).astype(np.uint8)
         self._holds[1:-1][route.sites[1:-1] == NOWHERE] = FREE
+        self._holds[1:-1][(route.sites[1:-1] == NOWHERE) & np.diff(route.yielding)] = LOOSE
         self._waiting = bool(
             problem.signed or (problem.clock and (problem.clock.changes or problem.mission))
         )
