@@ -1,6 +1,6 @@
 """A robot on Nav2's depot map makes three picks, with a charger and a forklift on a schedule.
 
-MAP is depot.yaml. The path is followed by a judge that reads the map by itself. Exits with 1 if it fails.
+MAP is depot.yaml. A judge that reads the map by itself follows the path. Exits with 1 if it fails.
 """
 
 import argparse

@@ -242,14 +242,19 @@ class LayoutSearch:
         return self._layout.route(nodes, moves, waits, depart)
 
     def routes(self, overdrafts: tuple[float, ...], rivals: bool = True) -> list[Route]:
-        """The cheapest at each overdraft, in leeways; then others nearly as cheap that go other ways."""
+        """The cheapest at each overdraft, in leeways; and others about as good that go other ways."""
         if not len(costs := self.finishes.values[:, 0]):
             return []
         layout, shares, order = self._layout, self._overdrafts(), np.argsort(costs, kind="stable")
         chosen = dict.fromkeys(
             int(order[(shares[order] <= it * self._leeway).argmax()]) for it in overdrafts
         )
-        walks, best = [*map(self._walk, chosen)], self.cheapest(0.0)
+        best, thriftiest = self.cheapest(0.0), np.lexsort((costs, shares))
+        # Just past a cliff of the front lies the route that most repays being brought within limits.
+        drops = -np.diff(np.minimum.accumulate(costs[thriftiest]), prepend=costs[thriftiest[0]])
+        drops[shares[thriftiest] > max(overdrafts) * self._leeway / 2] = 0
+        cliffs = np.argsort(-drops, kind="stable")[: min((drops > self.margin(best)).sum(), _RIVALS)]
+        walks = [*map(self._walk, chosen | dict.fromkeys(thriftiest[cliffs].tolist()))]
         near = order[
             (shares[order] <= self._leeway / 4) & (costs[order] <= best + self.margin(best) / 2)
         ]
