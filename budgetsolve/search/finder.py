@@ -78,8 +78,10 @@ class Finder:
             search = search.run(ceiling)
             found = search if len(search.finishes.values) else found
             if search.best < np.inf or search.gave_up:
-                break
-        return found
+                return found
+        if found and most is None:  # all that come so cheap overdraw, so dearer ones may win
+            search = search.run(np.inf)
+        return search if found and len(search.finishes.values) else found
 
     def _loosely(
         self, demands: Demands, strict: LayoutSearch | None, most: float | None

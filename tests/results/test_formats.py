@@ -130,5 +130,5 @@ def test_a_stored_graph_is_numbered_as_it_was(name):
         assert 0.9 < again.costs[primary] / stored.path.costs[primary] < 1.001
         if "w" in result.fields:
             (budget,), w = result.problem.budgets, result.field("w")
-            for amount, written in zip(result.field(f"budget_{budget.name}"), w, strict=True):
+            for amount, written in zip(np.linspace(0, budget.maximum, len(w)), w, strict=True):
                 assert result.slice(float(amount)) == pytest.approx(written, rel=1e-4)

@@ -23,7 +23,7 @@ from budgetsolve.paths.polish.surfaces import (
 MOST_PLACES = 16
 FREE, PINNED, LOOSE = range(3)  # a loose vertex may move along the route too, as in a stop's region
 _FARTHEST = 8  # in distances of the reach: how far from its vertex a place beside a wall may lie
-_TACK = 0.5  # the cosine of a sharp turn
+TACK = 0.5  # the cosine of a sharp turn
 
 
 class Trellis(NamedTuple):
@@ -173,7 +173,7 @@ def _ways(arriving: Point, leaving: Point, upright: Point, at_end: bool) -> tupl
     """The lines along which a vertex may move in the open. Those off the domain's axes fall away."""
     if at_end:
         return (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
-    if dot(arriving, leaving) < _TACK:
+    if dot(arriving, leaving) < TACK:
         # Moving along one leg keeps that leg's heading, which may be the only good one.
         return arriving, leaving, _across(arriving, leaving)
     heading = _unit(moved(arriving, leaving, 1.0))

@@ -19,7 +19,7 @@ from budgetsolve.paths.polish.remesh import (
 )
 from budgetsolve.paths.polish.surfaces import Surfaces, surfaces_for
 from budgetsolve.paths.polish.trust_region import TrustRegion
-from budgetsolve.paths.polish.zigzags import fewest_legs, inside_cones
+from budgetsolve.paths.polish.zigzags import fewest_legs, in_best_order, inside_cones
 
 # Shares of the objective: what the first thinning may lose in all, and what later ones may.
 _COARSE_LOSS = 1e-2
@@ -131,7 +131,8 @@ def _surfaces(pricer: Pricer, length: float) -> Surfaces:
 
 def _refine(pricer: Pricer, goal: Goal, surfaces: Surfaces, rough: Priced, levels: int) -> Priced:
     """Descend on ever finer polylines, until that stops paying."""
-    best = latest = rough = fewest_legs(pricer, fewer_waits(pricer, rough, goal), goal)
+    rough = fewest_legs(pricer, fewer_waits(pricer, rough, goal), goal)
+    best = latest = rough = in_best_order(pricer, rough, goal)
     prices, loss, before = np.ones(pricer.columns), _COARSE_LOSS, (np.inf, np.inf)
     for level in range(levels):
         thinned = thin(pricer, goal, latest, prices, loss / len(latest.route.points))

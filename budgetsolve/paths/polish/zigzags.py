@@ -1,4 +1,4 @@
-"""Tacks and switchbacks, in as few legs as will do.
+"""Tacks and switchbacks, in their best order and in as few legs as will do.
 
 Where the ground is even, legs on two headings cost the same in any order, and a search returns any
 order at all. Here each heading is held for as long as there is room.
@@ -14,6 +14,7 @@ from budgetsolve.model.goal import Goal
 from budgetsolve.model.priced import Priced, price
 from budgetsolve.model.pricing import Pricer
 from budgetsolve.model.route import NOWHERE, Route
+from budgetsolve.paths.polish.candidates import TACK
 
 _SHARP = np.radians(10)  # a turn that ends a leg
 _MOST_HEADINGS = 4
@@ -182,3 +183,36 @@ def inside_cones(pricer: Pricer, priced: Priced, clearance: float) -> Priced:
         and (pushed.costs <= priced.costs + _LOSS * abs(priced.costs)).all()
         else priced
     )
+
+
+def in_best_order(pricer: Pricer, priced: Priced, goal: Goal) -> Priced:
+    """Swap the two legs of any tack that is cheaper the other way round. No small move leads there."""
+    for _ in range(len(priced.route.points) * pricer.problem.directional):
+        route = priced.route
+        steps = np.diff(route.points, axis=0)
+        sharp = (
+            np.einsum("ij,ij->i", steps[:-1], steps[1:]) < TACK * route.lengths[:-1] * route.lengths[1:]
+        )
+        firsts = np.flatnonzero(sharp & (route.sites[1:-1] == NOWHERE) & (route.waits[1:-1] == 0))
+        corners = np.clip(route.points[firsts] + steps[firsts + 1], 0, pricer.cost_model.extent)
+        ends = np.vstack([route.points[firsts], corners]), np.vstack([corners, route.points[firsts + 2]])
+        times = np.tile(priced.departures[firsts], 2)
+        legs = pricer.legs(*ends, route.controls[np.append(firsts + 1, firsts)], times)
+        with np.errstate(invalid="ignore"):
+            changes = sum(np.split(legs, 2)) - priced.legs[firsts] - priced.legs[firsts + 1]
+            gains = -changes[:, : len(priced.costs)] @ goal.weights[: len(priced.costs)]
+        better = np.flatnonzero(gains > _LOSS * abs(goal.rank(priced)[1]))
+        better = better[np.diff(firsts[better], prepend=-2) > 1]
+        points, controls = route.points.copy(), route.controls.copy()
+        points[firsts[better] + 1] = corners[better]
+        controls[firsts[better]], controls[firsts[better] + 1] = (
+            controls[firsts[better] + 1],
+            controls[firsts[better]],
+        )
+        swapped = (
+            price(pricer, replace(route, points=points, controls=controls)) if len(better) else priced
+        )
+        if goal.rank(swapped) >= goal.rank(priced):
+            break
+        priced = swapped
+    return priced
