@@ -118,3 +118,11 @@ def test_deadlines_on_the_command_line(typed, solve_problem, tmp_path):
 def test_a_deadline_needs_a_clock(journey):
     with pytest.raises(InputError, match="no `time`, so no time of arrival"):
         journey().arriving_by(1)
+
+
+def test_a_wait_keeps_clear_of_a_jump_in_its_rate(journey):
+    """It is cheap to wait above y = 0.6, which is out of the way."""
+    costs = {"risk": {"per_time": "where(y >= 0.6, 0.1, 5)"}}
+    path = journey(time=CLOCK, obstacles=DOOR, costs=costs, minimize="risk").trajectory(START)
+    waits = path.points[1:][(np.diff(path.points, axis=0) == 0).all(axis=1)]
+    assert len(waits) and (waits[:, 1] > 0.6 + 1e-9).all()

@@ -1,6 +1,7 @@
 """Give a route vertices where it needs them, and take away those that do nothing."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from budgetsolve.model.route import NOWHERE, Route
 from budgetsolve.paths.polish.merit import Merit
 
 _MOST_INTERFACES = 8  # on one segment, at one time
+_JUMP = 1e-5  # a change of price by this share, over next to no distance, marks an interface
 _BLOCK = 32  # segments that are held against the corners together
 
 
@@ -149,9 +151,28 @@ def _bows(pricer: Pricer, priced: Priced, clearance: float) -> np.ndarray:
                 priced.legs[:, own].sum(axis=0), np.finfo(float).tiny ** 0.5
             )
             changes.append(np.where(legs[:, 0] < np.inf, change.max(axis=1), 0.0))
-        on_interface = np.maximum(*changes) > 1e-5
+        on_interface = np.maximum(*changes) > _JUMP
         bows += (on_interface * np.sign(changes[1] - changes[0]))[:, None] * across * clearance
     return bows
+
+
+def _waiting_clear(pricer: Pricer, priced: Priced, clearance: float) -> Priced:
+    """Move each wait that lies on an interface to the side it was priced on."""
+    problem, own = pricer.problem, slice(len(pricer.problem.costs))
+    shifts = np.array([*product(*[(-1, 1)] * problem.grid.ndim, *[(0,)] * (3 - problem.grid.ndim))])
+    loose = (priced.route.sites == NOWHERE) | (priced.route.sites >= len(problem.target_points))
+    for vertex in 1 + np.flatnonzero(((priced.route.waits > 0) & loose)[1:-1]):
+        route, rows = priced.route, np.full(len(shifts), vertex)
+        places = np.clip(route.points[vertex] + shifts * clearance / 10, 0, pricer.cost_model.extent)
+        paid = pricer.stays(route.sites[rows], places, priced.times[2 * rows], route.waits[rows])
+        same = np.isclose(paid[:, own], priced.steps[2 * vertex, own], rtol=_JUMP, atol=0).all(axis=1)
+        for place in places[same] if (~same & (paid[:, 0] < np.inf)).any() else ():
+            moved = replace(route, points=route.points.copy())
+            moved.points[vertex] = place
+            if np.allclose((trial := price(pricer, moved)).costs, priced.costs, rtol=_JUMP, atol=0):
+                priced = trial
+                break
+    return priced
 
 
 def clear_of_interfaces(
@@ -162,6 +183,7 @@ def clear_of_interfaces(
     Otherwise its cost would depend on how whoever integrates it rounds. Along the lines of `lattices`,
     that side may change from cell to cell.
     """
+    priced = _waiting_clear(pricer, priced, clearance)
     bows = _bows(pricer, priced, clearance)
     if bows.any() and len(lattices):
         cut = price(
