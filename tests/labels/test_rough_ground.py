@@ -135,3 +135,13 @@ def test_the_wrong_scheme_is_found_out_and_the_right_one_named(raster_problem, r
         forced = result_of(keys | {"solver": {"scheme": "fitted"}})
     assert budgetsolve.info(forced.path)["check"]["disagreement"] > 0.06
     assert budgetsolve.info(result_of(keys).path)["check"]["disagreement"] < 0.01
+
+
+@pytest.mark.parametrize("scheme", ["auto", "fitted"])
+def test_an_idle_clock_leaves_a_bridge_its_price(raster_problem, result_of, scheme):
+    ground = np.ones((9, 9))
+    ground[:, 4], ground[7, 4] = 1000, 1
+    keys = {"targets": [{"point": [8, 0]}], "time": {"from": 0, "to": 40}, "solver": {"scheme": scheme}}
+    result = result_of(raster_problem({"ground": ground}, **keys))
+    assert result.value((0, 0)) == pytest.approx(2 * np.hypot(3.5, 6.5) + 1, rel=1e-3)
+    assert result.slice().min() >= 0

@@ -27,6 +27,7 @@ from budgetsolve.schemes.clock.slices import (
 
 _TIE_BREAK = 1e-5  # the weight of the other costs, in their typical proportion to the one minimised
 _SMOOTH = 3.0  # a parabola is trusted if the curvatures at and beside it are within this ratio
+_GAIN = 0.25
 _SCAN_EVERY = 8  # levels
 _UNKNOWN = -np.inf
 
@@ -77,10 +78,12 @@ def _refined(
     excess: float,
     waste: np.ndarray,
     leanest: np.ndarray,
+    own: float,
 ) -> float:
     """The least score between the tabled actions, taking each axis of the table in turn.
 
-    It lies on a parabola, or towards a neighbour that wastes too much, where the excess runs out.
+    It lies on a parabola, or towards a neighbour that wastes too much, where the excess runs out. A
+    parabola gains at most a share of the best move's `own` cost, so that no move comes out as free.
     """
     gain, centre = 0.0, scores[best]
     for axis in range(beside.shape[1]):
@@ -95,7 +98,7 @@ def _refined(
                     outer = scores[further] - 2 * scores[near] + centre
                     least, most = min(least, outer), max(most, outer)
             if 0 < least < most < _SMOOTH * least:
-                gain += (scores[one] - scores[other]) ** 2 / curvature / 8
+                gain += min((scores[one] - scores[other]) ** 2 / curvature / 8, _GAIN * abs(own))
             continue
         saving = 0.0
         for over in (one, other):
@@ -112,7 +115,7 @@ def _update_optima(
 ) -> None:
     costs, lateness, ahead = slices.costs, scratch.scores[LATENESS], scratch.ahead
     earliest = _least(lateness)
-    out[LATENESS] = _refined(table.beside, lateness, earliest, -np.inf, lateness, lateness)
+    out[LATENESS] = _refined(table.beside, lateness, earliest, -np.inf, lateness, lateness, np.inf)
     for cost in range(costs):
         first = OPTIMA + cost * costs
         scores, best, least = scratch.scores[first + cost], earliest, np.inf
@@ -131,7 +134,8 @@ def _update_optima(
                     best, least = move, tied
         for other in range(costs):
             out[first + other] = moves[best, COSTS + other] + ahead[best, first + other]
-        out[first + cost] = _refined(table.beside, scores, best, 0.0, lateness, scratch.leanest)
+        own = moves[best, COSTS + cost]
+        out[first + cost] = _refined(table.beside, scores, best, 0.0, lateness, scratch.leanest, own)
         scratch.winners[first + cost] = best
 
 
@@ -258,9 +262,9 @@ def _update_row(
                     if move < 0:
                         break
                     _score(slices, scratch, at, excess, maximum, move)
+        scores, own = scratch.scores[at], moves[best, COSTS + cost]
         least = min(
-            least,
-            _refined(table.beside, scratch.scores[at], best, excess, scratch.waste, scratch.leanest),
+            least, _refined(table.beside, scores, best, excess, scratch.waste, scratch.leanest, own)
         )
         out[at] = max(least, unconstrained)
 
