@@ -29,6 +29,7 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | Config
 # blocks being written. The readers of input files come on top.
 _PROGRAM_BYTES = 400_000_000
 _COMPILER_BYTES = 250_000_000  # of those
+_SEARCH_BYTES = 300_000_000  # for the paths of a run, against a clock or a strong drift
 # Padded chunks, HDF5's indices, and the vertices that are not nodes.
 _OVERHEAD = 1.1
 
@@ -127,6 +128,7 @@ def estimate(config: Config, problem: Problem, output: Path, inputs: Growth | No
     # copies them once more.
     held = max(inputs.kept, rasters + program.samples.nbytes) + program.samples.nbytes
     working = sizes_of(problem).working_bytes(problem) + clutter_bytes(problem)
+    working += _SEARCH_BYTES * (problem.clock is not None or problem.swept)
     workspace = Workspace(output)
     return Needs(
         memory=_PROGRAM_BYTES + max(inputs.peak, held + working),
