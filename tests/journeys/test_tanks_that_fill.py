@@ -35,3 +35,18 @@ def test_a_later_gain_does_not_help_over_the_hill(journey):
     assert solved.least_budgets(START)["charge"] == pytest.approx(0.4, rel=1e-3)
     with pytest.raises(InfeasibleError, match=r"least charge budget that would do is 0\.4"):
         solved.trajectory(START, 0.39)
+
+
+def test_a_tank_that_is_full_at_the_foot_of_a_hill_limits_the_climb_alone(journey):
+    hill, start, price = "(abs(x - 0.5) < 0.25)", (0.06, 0.92), {"per_length": "0.1 + 2 * y"}
+    keys = {"minimize": "price", "grid": {"nodes": [21, 21]}, "targets": [{"point": [0.95, 0.72]}]}
+    signed, plain = (
+        journey(costs={"price": price, "charge": rate}, budgets={"charge": {"max": most}}, **keys)
+        .trajectory(start, most)
+        .costs["price"]
+        for rate, most in (
+            ({"per_length": f"1 + 3 * ax * where({hill}, 1, -1)"}, 2.003),
+            ({"per_length": f"where({hill}, 1, 0)"}, 0.503),
+        )
+    )
+    assert signed == pytest.approx(plain, rel=2e-4)

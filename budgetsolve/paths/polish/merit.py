@@ -27,8 +27,9 @@ class Merit:
     """Row r sums `draws[:, r]` of the columns over the steps in `spans[:, r]`, less `gains` inside."""
 
     draws: np.ndarray  # (columns, rows)
-    gains: np.ndarray  # (columns, rows): counted only strictly between the first and the last step
+    gains: np.ndarray  # (columns, rows): counted only strictly between the steps in `credited`
     spans: np.ndarray  # int (2, rows): the first step and the last
+    credited: np.ndarray
     per_length: np.ndarray  # (rows)
     per_depart: np.ndarray
     limits: np.ndarray  # (rows): the first is infinite
@@ -65,6 +66,7 @@ class Merit:
             draws,
             gains,
             spans,
+            np.array(rows.credited).T,
             np.array(rows.per_length),
             np.array(rows.per_depart),
             np.array(rows.limits),
@@ -84,7 +86,7 @@ class Merit:
             if not self.whole:
                 measures *= self.counted(steps)
             if self.gains.any():
-                inside = (self.spans[0] < steps[:, None]) & (steps[:, None] < self.spans[1])
+                inside = (self.credited[0] < steps[:, None]) & (steps[:, None] < self.credited[1])
                 measures -= paid @ self.gains * inside
         return measures if lengths is None else measures + lengths[:, None] * self.per_length
 
@@ -107,6 +109,7 @@ class _Rows:
         self.draws: list[np.ndarray] = []
         self.gains: list[np.ndarray] = []
         self.spans: list[np.ndarray] = []
+        self.credited: list[np.ndarray] = []
         self.per_length: list[float] = []
         self.per_depart: list[float] = []
         self.limits: list[float] = []
@@ -119,6 +122,7 @@ class _Rows:
         self.draws.append(draws)
         self.gains.append(gains)
         self.spans.append(span)
+        self.credited.append(span)
         self.limits.append(limit)
         self.per_length.append(length)
         self.per_depart.append(depart)
@@ -173,3 +177,19 @@ class _Rows:
             self._add(
                 np.eye(self._columns)[1 + index] / (full or 1.0), np.array(run), limit / (full or 1.0)
             )
+            if index in self._problem.signed:
+                self.spans[-1], self.credited[-1] = _widened(tank, *run)
+
+
+def _widened(tank: Tank, first: int, last: int) -> tuple[np.ndarray, np.ndarray]:
+    """The steps of a run whose draws count, and those between which its gains do.
+
+    A vertex where the tank turns from gaining to drawing may move either way. If the segments on both
+    sides of it count for their draws alone, the row does not mistake that for a saving.
+    """
+    drawing = [step for step in range(max(first, 0), last + 1) if tank.net[step] > 0] or [first, last]
+    credited = np.array([first if first < 0 else drawing[0], drawing[-1]])
+    earliest = tank.refills[tank.refills < first].max(initial=-2) + 1
+    latest = tank.refills[tank.refills >= last].min(initial=len(tank.net))
+    span = np.clip([min(first, credited[0] - 2), max(last, credited[1] + 2)], earliest, latest)
+    return span, credited

@@ -97,6 +97,10 @@ def thin(pricer: Pricer, goal: Goal, priced: Priced, prices: np.ndarray, loss: f
             & (route.waits[1:-1] == 0)
             & (route.yielding[1:] == route.yielding[:-1])
         )
+        for column, tank in enumerate(pricer.problem.signed, len(priced.costs)):
+            plain &= ~np.diff(
+                legs[:, column] > legs[:, 1 + tank]
+            )  # a tank is judged at its turning points
         with np.errstate(invalid="ignore"):
             idle = np.flatnonzero(
                 (np.maximum(rises, 0.0) @ prices < loss) & plain & (shortcuts[:, 0] < np.inf)
