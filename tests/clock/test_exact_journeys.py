@@ -121,8 +121,11 @@ def test_no_path_waits_where_the_drift_is_too_strong(solved):
     assert solved(**keys, drift=[0.5]).trajectory([0.1]).costs["duration"] == pytest.approx(
         1.08, rel=1e-3
     )
+    held_back = solved(**keys, drift=[1.5]).trajectory([0.1])
+    assert held_back.costs["duration"] == pytest.approx(1 + 0.12 / 2.5, rel=1e-3)
+    assert held_back.yielding and np.diff(held_back.points, axis=0).all()
     with pytest.raises(InfeasibleError):
-        solved(**keys, drift=[1.5]).trajectory([0.1])
+        solved(**keys, drift=[2]).trajectory([0.1])
 
 
 def test_an_exit_cost_is_paid_at_the_time_of_arrival(solved):

@@ -160,7 +160,7 @@ def test_every_format_shows_the_stops(solved, typed, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"via": [{"point": [0.2, 0.2], "window": [0, 1]}]}, "`time`"),
+        ({"via": [{"point": [0.2, 0.2], "window": [0, 1]}]}, "a window needs a clock"),
         ({"solver": {"scheme": "algorithm1"}}, "solver.scheme=algorithm1"),
         ({"via": [{"point": [0.2, 0.2], "cost": {"hours": -1}}]}, "from 0 up"),
         ({"via": [{"point": [2, 0.2]}]}, "the waypoint at .* outside"),

@@ -15,6 +15,7 @@ from budgetsolve.model.problem import CLOSES, DURATION, OPENS, Problem
 
 # The weight of length in the objective. It keeps a route from wandering where nothing else counts.
 _STRAIGHTENING = 1e-5
+_ABOUT = 6  # steps: three segments
 _HASTE = 1e-6  # and that of the time of arrival, which keeps it from idling
 _NEARLY_DRY, _MOST_RUNS = (
     0.7,
@@ -24,12 +25,12 @@ _NEARLY_DRY, _MOST_RUNS = (
 
 @dataclass(frozen=True)
 class Merit:
-    """Row r sums `draws[:, r]` of the columns over the steps in `spans[:, r]`, less `gains` inside."""
+    """Row r sums `draws[:, r]` of the columns over the steps in `spans[:, r]`, less some `gains`."""
 
     draws: np.ndarray  # (columns, rows)
-    gains: np.ndarray  # (columns, rows): counted only strictly between the steps in `credited`
+    gains: np.ndarray  # (columns, rows): counted only in the steps that are `credited`
     spans: np.ndarray  # int (2, rows): the first step and the last
-    credited: np.ndarray
+    credited: np.ndarray  # bool (steps, rows)
     per_length: np.ndarray  # (rows)
     per_depart: np.ndarray
     limits: np.ndarray  # (rows): the first is infinite
@@ -86,8 +87,7 @@ class Merit:
             if not self.whole:
                 measures *= self.counted(steps)
             if self.gains.any():
-                inside = (self.credited[0] < steps[:, None]) & (steps[:, None] < self.credited[1])
-                measures -= paid @ self.gains * inside
+                measures -= paid @ self.gains * self.credited[steps]
         return measures if lengths is None else measures + lengths[:, None] * self.per_length
 
     def total(self, priced: Priced) -> np.ndarray:
@@ -122,7 +122,8 @@ class _Rows:
         self.draws.append(draws)
         self.gains.append(gains)
         self.spans.append(span)
-        self.credited.append(span)
+        steps = np.arange(len(self._priced.steps))
+        self.credited.append((span[0] < steps) & (steps < span[1]))
         self.limits.append(limit)
         self.per_length.append(length)
         self.per_depart.append(depart)
@@ -182,14 +183,23 @@ class _Rows:
 
 
 def _widened(tank: Tank, first: int, last: int) -> tuple[np.ndarray, np.ndarray]:
-    """The steps of a run whose draws count, and those between which its gains do.
+    """The span of steps whose draws count for a run, and whether each step's gains do.
 
-    A vertex where the tank turns from gaining to drawing may move either way. If the segments on both
-    sides of it count for their draws alone, the row does not mistake that for a saving.
+    The vertices about a place where the tank turns from gaining to drawing may move across it. If the
+    segments there count for their draws alone, the row does not mistake that for a saving.
     """
-    drawing = [step for step in range(max(first, 0), last + 1) if tank.net[step] > 0] or [first, last]
-    credited = np.array([first if first < 0 else drawing[0], drawing[-1]])
-    earliest = tank.refills[tank.refills < first].max(initial=-2) + 1
-    latest = tank.refills[tank.refills >= last].min(initial=len(tank.net))
-    span = np.clip([min(first, credited[0] - 2), max(last, credited[1] + 2)], earliest, latest)
-    return span, credited
+    steps = np.arange(len(tank.net))
+    drawing = steps[(first <= steps) & (steps <= last) & (tank.net > 0)].tolist() or [first, last]
+    begins, ends = first if first < 0 else drawing[0], drawing[-1]
+    near = (steps <= begins + _ABOUT) & (first >= 0) | (steps >= ends - _ABOUT)
+    blind = near & (steps % 2 == 1) & (tank.net == tank.drawn)
+    before = [
+        *steps[(tank.net > 0) & (steps < min(first, begins - 2))],
+        *tank.refills[tank.refills < first],
+    ]
+    after = [
+        *steps[(tank.net > 0) & (steps > max(last, ends + 2))] - 1,
+        *tank.refills[tank.refills >= last],
+    ]
+    span = np.array([max(before, default=-2) + 1, min(after, default=len(steps))])
+    return span, (begins < steps) & (steps < ends) & ~blind
