@@ -75,7 +75,8 @@ class Planner:
         if cost - 1 in self.problem.tanks:
             return self.frugal(cost - 1, unlimited, self.optimum(0))
         # Two routes may tie within the field's error, and the primary cost's may be the better.
-        contest = self._contest(self.goal(cost), [self.optimum(0)] if cost else [])
+        ties = cost and not self._estimates[0, cost] > (1 + _DOUBT) * self._estimates[cost, cost]
+        contest = self._contest(self.goal(cost), [self.optimum(0)] if ties else [])
         if not contest.fits or contest.best is None:
             contest.challenge(self._against_the_odds(contest.best))
         assert contest.best is not None

@@ -31,6 +31,7 @@ class Demands:
     tanks: float = 1.0  # how many times as large the tanks are taken to be
     grace: float = 0.0  # how much earlier it leaves, and later than a window closes it may come
     punctual: bool = True  # whether windows close at all
+    sparse: bool = False  # whether to keep few labels, about one slope of the front
     effort: float = np.inf  # how many moves may be priced against the clock
 
     @property
@@ -136,11 +137,13 @@ class Demands:
         )
         if clock is not None:
             spacings[-1] = clock.step / 2
+        curve = len(limits) == 2 and clock is None
         return Thinning(
             spacings.astype(np.float32),
             _TIMED_SHARE * (clock is not None),
             0.0,
             np.full(len(limits), np.inf, np.float32),
+            float(worth[1]) if curve and self.sparse and prices is not None else 0.0,
         )
 
     def rules(

@@ -23,6 +23,7 @@ from budgetsolve.search.on_layout import LayoutSearch, Onward
 # routes are a little longer than they need be, so those often polish best.
 _OVERDRAFTS, _FEW_OVERDRAFTS = (0.0, 0.075, 0.15, 0.25, 0.375, 0.6, 1.0), (0.0, 0.25, 0.5)
 _SAMPLED_VERTICES = 500
+_DENSE_VERTICES = 200_000  # a larger graph cannot afford whole fronts
 
 
 class Finder:
@@ -43,7 +44,8 @@ class Finder:
 
     def demands(self, goal: Goal) -> Demands:
         network = self._layout.network
-        return replace(demands_of(network.problem, goal, *self._sample), overdraft=leeway_of(network))
+        demands = demands_of(network.problem, goal, *self._sample)
+        return replace(demands, overdraft=leeway_of(network), sparse=network.vertices > _DENSE_VERTICES)
 
     def routes(self, goal: Goal, most: float | None = np.inf, effort: float = np.inf) -> list[Route]:
         """Legal ones that are about the best, some of which exceed the goal's limits a little.

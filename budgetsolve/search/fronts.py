@@ -27,6 +27,9 @@ class Thinning(NamedTuple):
     share: float  # of the value itself, if that is more
     growth: float  # the share of the spacing that each label at the state adds
     wanted: np.ndarray  # float32: the most that a query is likely to allow
+    # On a curve, the front's slope, or 0. With one, labels are settled in the order of their objective
+    # plus the resource at that price, and of those within a spacing of the resource only the best is kept.
+    slope: float = 0.0
 
 
 class Holds(NamedTuple):
@@ -126,6 +129,10 @@ def place_on_curve(
         and values[row, slot, 1] <= spent
     ):
         return -1
+    for near in range(max(slot - 1, 0), min(slot + 1, count) if thinning.slope > 0 else 0):
+        more = spent - values[row, near, 1]
+        if abs(more) < thinning.least[1] and cost + thinning.slope * more >= values[row, near, 0]:
+            return -1
     if 0 < slot < count and values[row, slot, 1] < spent and values[row, slot - 1, 0] < cost:
         set_scales(thinning, count, offer, scales)
         area = (values[row, slot - 1, 1] - spent) * (values[row, slot, 0] - cost)

@@ -102,6 +102,9 @@ def _is_curve(holds: Holds, values: int) -> bool:
 def _key(rules: Rules, state: int, values: np.ndarray) -> float:
     """Below a float32's digits, what has been used breaks ties."""
     key = values[0] + _GUIDANCE * np.float64(rules.bounds[min(state, len(rules.bounds) - 1), 0])
+    if rules.thinning.slope > 0:
+        onward = np.float64(rules.bounds[min(state, len(rules.bounds) - 1), 1])
+        key += rules.thinning.slope * (values[1] + _GUIDANCE * onward)
     for value in range(1, len(values)):
         key += 1e-9 * np.float64(rules.thinning.least[0]) * values[value] / rules.thinning.least[value]
     return key
@@ -116,7 +119,7 @@ def _next_at(rules: Rules, fronts: Fronts, row: int, ordered: bool) -> tuple[int
             key = _key(rules, fronts.states[row], fronts.values[row, slot])
             if key < least:
                 best, least = slot, key
-            if ordered:
+            if ordered and rules.thinning.slope == 0:
                 break
     return best, least
 
