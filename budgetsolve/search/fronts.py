@@ -28,7 +28,7 @@ class Thinning(NamedTuple):
     growth: float  # the share of the spacing that each label at the state adds
     wanted: np.ndarray  # float32: the most that a query is likely to allow
     # On a curve, the front's slope, or 0. With one, labels are settled in the order of their objective
-    # plus the resource at that price, and of those within a spacing of the resource only the best is kept.
+    # plus the resource at that price, and of those within a spacing of it only the best is kept.
     slope: float = 0.0
 
 
