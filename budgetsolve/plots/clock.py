@@ -19,7 +19,7 @@ from budgetsolve.plots.view import Point
 from budgetsolve.queries.conditions import drift_at
 from budgetsolve.queries.result import Result
 
-_SEARCHES = 13  # departures that are tried where each takes a search
+_SEARCHES = 7  # departures that are tried where each takes a search
 _ARROWS = 10  # along a path
 _ARROW_SHARE = 0.07  # of the map's width, for the strongest
 _NOTICEABLE_WAIT = 0.005  # of a journey
