@@ -128,7 +128,11 @@ class Demands:
         A spacing of the objective is worth about one of each resource.
         """
         budgets, clock = slice(1, 1 + len(self.budgets)), self.problem.clock
-        bins = _BINS.get(len(self.budgets), 3) / (1 + (clock is not None))
+        curve = len(self.budgets) == 1 and clock is None
+        sloped = (
+            curve and self.sparse and prices is not None
+        )  # then each spacing holds one label at most
+        bins = _BINS.get(len(self.budgets), 3) * (1 + sloped) / (1 + (clock is not None))
         limits = self.overdrawn(min(self.overdraft, 1))
         spacings = np.maximum(limits - np.where(self.is_tank, 0, least), 1e-3 * limits + 1e-30) / bins
         worth = abs(cost) / (limits + 1e-30) if prices is None else prices
@@ -137,13 +141,12 @@ class Demands:
         )
         if clock is not None:
             spacings[-1] = clock.step / 2
-        curve = len(limits) == 2 and clock is None
         return Thinning(
             spacings.astype(np.float32),
             _TIMED_SHARE * (clock is not None),
             0.0,
             np.full(len(limits), np.inf, np.float32),
-            float(worth[1]) if curve and self.sparse and prices is not None else 0.0,
+            float(worth[1]) if sloped else 0.0,
         )
 
     def rules(
